@@ -1,0 +1,3 @@
+from gridtariff.cli import main
+
+main()

@@ -1,0 +1,34 @@
+"""The methods and their options, as text."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+
+from gridtariff.cli.terminal import say
+from gridtariff.model.errors import InputError, Problem, suggest
+from gridtariff.registry import Registry
+from gridtariff.study.catalogue import option_rows, summary_of
+
+
+def show_methods(only: str | None) -> None:
+    registry = Registry()
+    for note in registry.broken:
+        say(f"Warning: {note}", error=True)
+    methods = registry.get("allocators")
+    if only is not None and only not in methods:
+        raise InputError(Problem(f"unknown method '{only}'", suggest(only, methods)))
+    for name in [only] if only else methods:
+        say(name)
+        _paragraph(summary_of(methods[name]), indent=2)
+        for key, values, default, help_text in option_rows(methods[name]):
+            shown = {"": "", "required": " (required)"}.get(default, f" = {default}")
+            _paragraph(f"{key}{shown}: {values}", indent=4)
+            _paragraph(help_text, indent=8)
+        say()
+
+
+def _paragraph(text: str, indent: int) -> None:
+    width = min(shutil.get_terminal_size().columns, 100)
+    for line in textwrap.wrap(text, max(width - indent, 20)):
+        say(" " * indent + line)

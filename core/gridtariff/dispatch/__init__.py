@@ -1,0 +1,6 @@
+"""Rules that turn scenarios into balanced output and demand."""
+
+from gridtariff.dispatch.proportional import GivenDispatch, ProRataDispatch
+from gridtariff.dispatch.rule import Dispatch, DispatchRule
+
+__all__ = ["Dispatch", "DispatchRule", "GivenDispatch", "ProRataDispatch"]

@@ -1,0 +1,104 @@
+"""Dispatch by scaling a pattern of outputs until each island balances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from gridtariff.dispatch.rule import Dispatch, DispatchRule
+from gridtariff.grid.flows import power_flow
+from gridtariff.model.arrays import FloatArray, ratio, sum_by
+from gridtariff.model.errors import InputError, Problem, listing
+from gridtariff.model.network import Network
+from gridtariff.model.scenario import Scenario
+
+ROUNDING = 1e-9  # of an island's power
+
+
+@attrs.frozen
+class ProRataDispatch(DispatchRule):
+    """Run every generator of an island at the same share of its capacity."""
+
+    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
+        for scenario in scenarios:
+            yield _scale(network, scenario, network.generators.p_max_mw)
+
+
+@attrs.frozen
+class GivenDispatch(DispatchRule):
+    """Take each generator's `p_mw`, and spread any mismatch over them in proportion."""
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        units = network.generators
+        return units.problems(
+            network.live["generators"] & np.isnan(units.p_mw) & (units.p_max_mw != 0),
+            "p_mw",
+            "has no p_mw, which the given dispatch needs",
+            'fill it in, or set use = "pro_rata" in [dispatch]',
+        )
+
+    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
+        given_mw = np.nan_to_num(network.generators.p_mw)
+        for scenario in scenarios:
+            result = _scale(network, scenario, given_mw)
+            yield attrs.evolve(
+                result, warnings=(*_mismatch(network, given_mw, result), *result.warnings)
+            )
+
+
+def _scale(network: Network, scenario: Scenario, pattern_mw: FloatArray) -> Dispatch:
+    """Scale the positive part of the pattern. The negative part is load, and stays."""
+    island = power_flow(network).island
+    count, unit_island = int(island.max()) + 1, island[network.generator_index]
+    load_mw = scenario.demand_mw(network)
+    flexible_mw, fixed_mw = np.maximum(pattern_mw, 0), np.minimum(pattern_mw, 0)
+    injection_mw = network.injection_mw(fixed_mw, load_mw)
+    needed_mw = -sum_by(island, injection_mw, count)
+    needed_mw[np.abs(needed_mw) <= ROUNDING * sum_by(island, np.abs(injection_mw), count)] = 0
+    offered_mw = sum_by(unit_island, flexible_mw, count)
+
+    stuck = np.flatnonzero((needed_mw < 0) | ((needed_mw > 0) & (offered_mw == 0)))
+    if stuck.size:
+        raise InputError(
+            *(_unbalanced(scenario, network.buses.id[island == i], needed_mw[i]) for i in stuck)
+        )
+    generator_mw = fixed_mw + flexible_mw * ratio(needed_mw, offered_mw)[unit_island]
+    return Dispatch(
+        generator_mw=generator_mw,
+        load_mw=load_mw,
+        warnings=tuple(_over_capacity(network, generator_mw)),
+    )
+
+
+def _unbalanced(scenario: Scenario, buses: Iterable[str], needed_mw: float) -> Problem:
+    where = f"in scenario '{scenario.name}', the island of buses {listing(buses)}"
+    if needed_mw > 0:
+        cause = f"{where} has {needed_mw:,.6g} MW of load with no supply: no generator is running"
+        return Problem(cause, "give a generator there some output, or connect the island")
+    cause = f"{where} has {-needed_mw:,.6g} MW more fixed generation than load"
+    return Problem(cause, "raise the load, or turn negative loads into generators")
+
+
+def _over_capacity(network: Network, generator_mw: FloatArray) -> Iterator[str]:
+    excess_mw = generator_mw - np.maximum(network.generators.p_max_mw, 0)
+    over = excess_mw > ROUNDING * np.abs(generator_mw)
+    if over.any():
+        yield (
+            f"to meet the load, generators run {excess_mw[over].sum():,.6g} MW above their"
+            f" capacity: {listing(network.generators.id[over])}"
+        )
+
+
+def _mismatch(network: Network, given_mw: FloatArray, result: Dispatch) -> Iterator[str]:
+    island = power_flow(network).island[network.generator_index]
+    surplus_mw = sum_by(island, given_mw - result.generator_mw, 1)
+    for number in np.flatnonzero(np.abs(surplus_mw) > ROUNDING * np.abs(given_mw).sum()):
+        units = (island == number) & (given_mw > 0)
+        mw = surplus_mw[number]
+        yield (
+            f"the given generation is {abs(mw):,.6g} MW {'above' if mw > 0 else 'below'} the load"
+            f" ({abs(mw) / given_mw[units].sum():.1%} of it); the mismatch is spread in proportion"
+            f" over {listing(network.generators.id[units], most=5)}"
+        )

@@ -1,0 +1,39 @@
+"""What a dispatch rule is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from gridtariff.model.arrays import FloatArray, read_only
+from gridtariff.model.errors import Problem
+from gridtariff.model.network import Network
+from gridtariff.model.scenario import Scenario
+
+
+def _frozen_copy(values: FloatArray) -> FloatArray:
+    return read_only(np.array(values, dtype=np.float64))
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Dispatch:
+    """One scenario's power by row of the network's tables. It balances in each island."""
+
+    generator_mw: FloatArray = attrs.field(converter=_frozen_copy)
+    load_mw: FloatArray = attrs.field(converter=_frozen_copy)
+    warnings: tuple[str, ...] = ()
+
+
+class DispatchRule(ABC):
+    """A frozen attrs class whose fields are the other keys of `[dispatch]`."""
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        """What the rule needs and the network lacks. It is asked before any work starts."""
+        return ()
+
+    @abstractmethod
+    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterable[Dispatch]:
+        """One dispatch for each scenario, in order. All of `network` is in service."""

@@ -1,0 +1,1 @@
+"""Reading what users saved: text, tables, and the interface of network readers."""

@@ -1,0 +1,36 @@
+"""What a network reader is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+import attrs
+
+from gridtariff.model.network import Network
+
+
+@attrs.frozen
+class Source:
+    """The `source` of `[network]`, without any `reader:` prefix."""
+
+    name: str
+    """As it was written."""
+    path: Path
+    """The same, taken as a path from the study file's folder."""
+
+
+class Reader(ABC):
+    """A network format: a frozen attrs class whose fields are further keys of `[network]`.
+
+    `source = "NAME:..."` picks the reader of that name. Any other source is a path.
+    """
+
+    @classmethod
+    def accepts(cls, path: Path) -> bool:
+        """Whether this existing file or folder is in the reader's format."""
+        return False
+
+    @abstractmethod
+    def read(self, source: Source) -> Network:
+        """The whole network, or an `InputError` with every cause."""

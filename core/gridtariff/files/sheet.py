@@ -1,0 +1,66 @@
+"""Finding the header and the rows in a delimited text file."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+
+import attrs
+
+from gridtariff.model.errors import InputError, Problem, listing
+
+DELIMITERS = ",;\t|"
+TITLE_ROWS = 30  # how far down the header may be
+
+
+@attrs.frozen
+class Sheet:
+    """A table as cells of text, before any is interpreted."""
+
+    header: list[str]
+    header_line: int
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str
+
+
+def column_name(heading: str) -> str:
+    """`P max (MW)` is the column `p_max_mw`."""
+    return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    for record in reader:
+        cells = [cell.strip() for cell in record]
+        is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
+        if any(cells) and not is_comment:
+            yield start, cells
+        start = reader.line_num + 1
+
+
+def split_sheet(path: Path, text: str, known: Collection[str]) -> Sheet:
+    """The header is the row, under any usual delimiter, that names most of the known columns."""
+    try:
+        top = "\n".join(text.split("\n", 10 * TITLE_ROWS)[: 10 * TITLE_ROWS])
+        candidates = [
+            (len({column_name(cell) for cell in cells} & set(known)), -line, len(cells), delimiter)
+            for delimiter in DELIMITERS
+            for line, cells in islice(_records(top, delimiter), TITLE_ROWS)
+        ]
+        matches, minus_line, _, delimiter = max(candidates, default=(0, 0, 0, ""))
+        if not matches:
+            fix = f"start it with a row of column names from: {listing(known, most=20)}"
+            raise InputError(Problem("the table has no header row", fix, file=str(path)))
+        (line, header), *body = (r for r in _records(text, delimiter) if r[0] >= -minus_line)
+    except csv.Error as error:
+        cause = f"the file is not a table ({error})"
+        raise InputError(Problem(cause, "save it again as CSV", file=str(path))) from None
+    while not header[-1]:
+        header.pop()
+    return Sheet(header, line, [cells for _, cells in body], [n for n, _ in body], delimiter)

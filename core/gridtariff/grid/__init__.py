@@ -1,0 +1,7 @@
+"""DC physics: islands and bridges, factorised flows, and long-run marginal cost."""
+
+from gridtariff.grid.flows import PowerFlow, power_flow
+from gridtariff.grid.marginal_cost import MarginalCost, missing_ratings
+from gridtariff.grid.topology import bridges, islands
+
+__all__ = ["MarginalCost", "PowerFlow", "bridges", "islands", "missing_ratings", "power_flow"]

@@ -1,0 +1,166 @@
+"""The DC power flow, factorised once. The PTDF `H` is never formed: ask for products with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridtariff.grid.topology import components, islands
+from gridtariff.model.arrays import FloatArray, IntArray, ratio, read_only, sum_by
+from gridtariff.model.errors import InputError, Problem, listing
+from gridtariff.model.network import Network
+
+BASE_MVA = 100.0
+RESONANCE = 1e8  # MW on a branch per MW injected, beyond which the equations are singular
+
+
+class _Laplacian:
+    """Solves `A' diag(b) A angle = injection`, with angle 0 at each component's first node."""
+
+    def __init__(self, incidence: sparse.csr_array, b: FloatArray, component: IntArray) -> None:
+        grounded = np.unique(component, return_index=True)[1]
+        self._free = np.delete(np.arange(len(component)), grounded)
+        reduced = incidence[:, self._free]
+        matrix = sparse.csc_array(reduced.T @ sparse.diags_array(b) @ reduced)
+        self._lu = splu(
+            matrix,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+        )
+
+    def solve(self, injection: FloatArray) -> FloatArray:
+        angle = np.zeros(injection.shape)
+        angle[self._free] = self._lu.solve(injection[self._free])
+        return angle
+
+
+def _incidence(start: IntArray, end: IntArray, weight: FloatArray, nodes: int) -> sparse.csr_array:
+    """One row for each branch: `weight` at its start and `-weight` at its end."""
+    rows = np.arange(len(start))
+    entries = (np.concatenate([weight, -weight]), (np.tile(rows, 2), np.concatenate([start, end])))
+    matrix = sparse.csr_array(entries, shape=(len(start), nodes))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class PowerFlow:
+    """Flows as a linear function of injections. Get one from `power_flow(network)`.
+
+    Buses joined by ties (branches of zero reactance) are solved as one node. The ties then carry
+    what Kirchhoff's current law leaves, split in a loop as if their reactances were equal.
+    """
+
+    def __init__(self, network: Network) -> None:
+        branches, live, buses = network.branches, network.live["branches"], len(network.buses)
+        start, end = network.from_index, network.to_index
+        tie = live & (branches.x_pu == 0)
+        b = ratio(BASE_MVA * live.astype(float), branches.x_pu * branches.tap)  # MW per radian
+
+        self.island = islands(network)
+        """The island of each bus."""
+        node = components(buses, start[tie], end[tie])
+        node_island = self.island[np.unique(node, return_index=True)[1]]
+        nodes = len(node_island)
+        self._incidence = _incidence(start, end, live.astype(float), buses)
+        self._node = node
+        self._pool: Any = sparse.csr_array(
+            (np.ones(buses), (node, np.arange(buses))), (nodes, buses)
+        )
+        self._flow_per_angle = _incidence(node[start], node[end], b, nodes)
+        self._tie_incidence = _incidence(start, end, tie.astype(float), buses)
+        self._ties = _Laplacian(self._tie_incidence, tie.astype(float), node) if tie.any() else None
+        try:
+            between_nodes = _incidence(node[start], node[end], live.astype(float), nodes)
+            self._grid = _Laplacian(between_nodes, b, node_island)
+        except RuntimeError:
+            raise InputError(_singular(network)) from None
+        if (b < 0).any():
+            probe = np.cos(np.arange(buses, dtype=float))
+            if not np.abs(self.flow_change(probe)).max() < RESONANCE * buses:
+                raise InputError(_singular(network))
+
+        shift = np.radians(branches.shift_deg) * live
+        if self._ties:
+            # A tie's shift is a fixed angle between its ends, which its neighbours then see.
+            shift -= self._incidence @ self._ties.solve(self._tie_incidence.T @ shift)
+            if problems := list(_shifted_tie_loops(network, shift * tie)):
+                raise InputError(*problems)
+        forced_mw = -b * shift
+        self.shift_flow_mw = read_only(forced_mw - self.flow_change(self._incidence.T @ forced_mw))
+        """What the phase shifters drive round the grid when nothing is injected."""
+
+    def flow_mw(self, injection_mw: FloatArray) -> FloatArray:
+        """The flow on each branch, for injections by bus that balance in each island."""
+        flow_mw: FloatArray = self.flow_change(injection_mw) + self.shift_flow_mw
+        return flow_mw
+
+    def flow_change(self, injection_mw: FloatArray) -> FloatArray:
+        """`H @ injection_mw`, for a vector by bus or for columns of them.
+
+        What does not balance is taken at the first bus of its island.
+        """
+        flow: FloatArray = self._flow_per_angle @ self._grid.solve(self._pool @ injection_mw)
+        if self._ties:
+            left = injection_mw - self._incidence.T @ flow
+            flow += self._tie_incidence @ self._ties.solve(left)
+        return flow
+
+    def potential(self, weight: FloatArray) -> FloatArray:
+        """`H.T @ weight`, for a vector by branch or for columns of them.
+
+        It is zero at the first bus of each island, so only differences within an island matter.
+        """
+        if not self._ties:
+            return self._grid.solve(self._flow_per_angle.T @ weight)[self._node]
+        in_node = self._ties.solve(self._tie_incidence.T @ weight)
+        weight = weight - self._incidence @ in_node
+        return self._grid.solve(self._flow_per_angle.T @ weight)[self._node] + in_node
+
+    def above_mean(self, by_bus: FloatArray, weight_mw: FloatArray) -> FloatArray:
+        """Values by bus, or columns of them, less their weighted mean over the bus's island.
+
+        This makes a potential independent of the slack. An island with no weight gets zeros.
+        """
+        total_mw = sum_by(self.island, weight_mw, 1)[self.island]
+        buses = np.arange(len(self.island))
+        mean: Any = sparse.csr_array((ratio(weight_mw, total_mw), (self.island, buses)))
+        centred: FloatArray = by_bus - (mean @ by_bus)[self.island]
+        centred[total_mw == 0] = 0
+        return centred
+
+
+_FACTORISED: WeakKeyDictionary[Network, PowerFlow] = WeakKeyDictionary()
+
+
+def power_flow(network: Network) -> PowerFlow:
+    """The network's power flow. It is factorised on the first call and kept with the network."""
+    if network not in _FACTORISED:
+        _FACTORISED[network] = PowerFlow(network)
+    return _FACTORISED[network]
+
+
+def _singular(network: Network) -> Problem:
+    branches = network.branches
+    negative = branches.id[network.live["branches"] & (branches.x_pu < 0)]
+    return Problem(
+        "the flows are not determined, because reactances cancel round a loop"
+        f" (negative ones: {listing(negative) or 'none'})",
+        "correct the reactances, or merge a series capacitor with its line",
+        file=branches.origin.file,
+        place="column x_pu",
+    )
+
+
+def _shifted_tie_loops(network: Network, unmet_shift: FloatArray) -> Iterator[Problem]:
+    return network.branches.problems(
+        np.abs(unmet_shift) > 1e-12,
+        "x_pu",
+        "is in a loop of zero reactance with a phase shift, whose flow would be infinite",
+        "give the phase shifter its reactance",
+    )

@@ -1,0 +1,1 @@
+"""The data model: frozen classes that do no I/O."""

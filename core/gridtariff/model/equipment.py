@@ -1,0 +1,190 @@
+"""The tables of a network. Their fields are the columns of the project's own files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from attrs import field
+
+from gridtariff.model.arrays import FloatArray, TextArray
+from gridtariff.model.table import Table, column, numbers, texts
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Buses(Table):
+    """The nodes of the grid."""
+
+    noun: ClassVar[str] = "bus"
+
+    id: TextArray = field(converter=texts, metadata=column("id", "Unique name.", required=True))
+    name: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
+    zone: TextArray = field(default="", converter=texts, metadata=column("id", "Zone or area."))
+    kv: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Voltage level.", minimum=0)
+    )
+    x: FloatArray = field(default=None, converter=numbers, metadata=column("number", "Easting."))
+    y: FloatArray = field(default=None, converter=numbers, metadata=column("number", "Northing."))
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Connections(Table):
+    """Assets that join two buses and have a cost to recover."""
+
+    from_bus: TextArray = field(
+        converter=texts, metadata=column("id", "Positive flow leaves this bus.", required=True)
+    )
+    to_bus: TextArray = field(
+        converter=texts, metadata=column("id", "The other end.", required=True)
+    )
+    annual_cost: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Money to recover each year.", minimum=0),
+    )
+
+    def _id_stems(self) -> Iterable[str]:
+        return map("{}-{}".format, self.from_bus, self.to_bus)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Branches(Connections):
+    """AC lines and transformers. Parallel circuits are separate rows."""
+
+    noun: ClassVar[str] = "branch"
+
+    x_pu: FloatArray = field(
+        converter=numbers,
+        metadata=column("number", "Reactance on 100 MVA. May be zero or negative.", required=True),
+    )
+    rating_mw: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column(
+            "number",
+            "Normal rating. Empty or 0 is unlimited.",
+            empty=math.inf,
+            zero_is_empty=True,
+            minimum=0,
+        ),
+    )
+    emergency_mw: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column(
+            "number",
+            "Rating after an outage. Empty or 0 is the normal rating.",
+            zero_is_empty=True,
+            minimum=0,
+        ),
+    )
+    r_pu: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Resistance on 100 MVA.")
+    )
+    length_km: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Route length.", minimum=0)
+    )
+    tap: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column(
+            "number", "Turns ratio. Empty or 0 is 1.", empty=1, zero_is_empty=True, minimum=0
+        ),
+    )
+    shift_deg: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Phase shift. Empty is 0.", empty=0),
+    )
+    owner: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
+    outages_per_year: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Failure rate.", minimum=0)
+    )
+    repair_h: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Mean time to repair.", minimum=0),
+    )
+
+    @property
+    def post_outage_limit_mw(self) -> FloatArray:
+        """The emergency rating, or else the normal one."""
+        return np.where(np.isnan(self.emergency_mw), self.rating_mw, self.emergency_mw)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Links(Connections):
+    """DC links: fixed transfers, whose cost goes to the stamp."""
+
+    noun: ClassVar[str] = "link"
+
+    p_mw: FloatArray = field(
+        converter=numbers, metadata=column("number", "Power taken at `from_bus`.", required=True)
+    )
+    loss_mw: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "`to_bus` receives `p_mw` less this. Empty is 0.", empty=0),
+    )
+
+    def _id_stems(self) -> Iterable[str]:
+        return map("DC{}-{}".format, self.from_bus, self.to_bus)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Generators(Table):
+    """Generating units."""
+
+    noun: ClassVar[str] = "generator"
+
+    bus: TextArray = field(converter=texts, metadata=column("id", "Its bus.", required=True))
+    p_max_mw: FloatArray = field(
+        converter=numbers,
+        metadata=column("number", "Capacity. A negative one makes it a load.", required=True),
+    )
+    p_min_mw: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Least output. Empty is 0.", empty=0),
+    )
+    p_mw: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Output, for `given` dispatch.")
+    )
+    marginal_cost: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Money per MWh.")
+    )
+    technology: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
+    mttf_h: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Mean time to failure.", minimum=0),
+    )
+    mttr_h: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Mean time to repair.", minimum=0),
+    )
+
+    def _id_stems(self) -> Iterable[str]:
+        return map("G{}".format, self.bus)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Loads(Table):
+    """Demand."""
+
+    noun: ClassVar[str] = "load"
+
+    bus: TextArray = field(converter=texts, metadata=column("id", "Its bus.", required=True))
+    p_mw: FloatArray = field(
+        converter=numbers,
+        metadata=column(
+            "number", "Demand. A negative one is a generator of fixed output.", required=True
+        ),
+    )
+
+    def _id_stems(self) -> Iterable[str]:
+        return map("D{}".format, self.bus)

@@ -1,0 +1,81 @@
+"""What can go wrong, and the words for it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import attrs
+
+if TYPE_CHECKING:
+    from gridtariff.model.network import Network
+
+
+@attrs.frozen
+class Problem:
+    """One fault in the input. A study fills in `file` and `place` where they are left empty."""
+
+    cause: str
+    fix: str
+    file: str = attrs.field(default="", kw_only=True)
+    place: str = attrs.field(default="", kw_only=True)
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.file, self.place) if part)
+        return f"{where}{': ' if where else ''}{self.cause}\n  Fix: {self.fix}"
+
+
+class GridTariffError(Exception):
+    """The base of every error that gridtariff raises on purpose."""
+
+
+class InputError(GridTariffError):
+    """Bad input, with every cause that was found.
+
+    `draft` is the network as far as it could be read, so that a study can go on checking it.
+    """
+
+    def __init__(self, *problems: Problem, draft: Network | None = None) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+        self.draft = draft
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class SolverError(GridTariffError):
+    """A solver failed or ran out of time, so there is no answer to report."""
+
+
+class PluginError(GridTariffError):
+    """A plugin broke its contract."""
+
+
+class StudyWarning(UserWarning):
+    """Something that a reader of the results should know."""
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that `word` is most likely a misspelling of."""
+    by_lower = {name.lower(): name for name in known}
+    matches = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A fix for an unknown name: the nearest known one, and the choice."""
+    names = list(known)
+    if not names:
+        return "remove it"
+    choice = f"choose from {listing(names, most=20)}"
+    guess = nearest(word, names)
+    return f"did you mean '{guess}'? Otherwise {choice}" if guess else choice
+
+
+def listing(names: Iterable[object], most: int = 10) -> str:
+    """Names for a message: "a, b, c and 7 more"."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

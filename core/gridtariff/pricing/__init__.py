@@ -1,0 +1,1 @@
+"""From operating points to bills: users, the method interface, and the books."""

@@ -1,0 +1,97 @@
+"""Where each asset's annual cost comes from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from gridtariff.model.equipment import Connections
+from gridtariff.model.errors import Problem, listing
+from gridtariff.model.network import Network
+from gridtariff.model.options import option
+
+_COLUMN = {
+    "given": "annual_cost",
+    "reactance": "x_pu",
+    "length": "length_km",
+    "rating": "rating_mw",
+}
+_FIX = {
+    "given": 'give an annual_cost, or set rule = "reactance" and a total in [costs]',
+    "reactance": "give a reactance",
+    "length": "give a length_km, or choose another rule in [costs]",
+    "rating": "give a rating_mw, or set default_rating_mw in [network]",
+}
+
+
+@attrs.frozen
+class Costs:
+    """The revenue to recover, and each asset's part of it."""
+
+    rule: Literal["given", "reactance", "length", "rating"] = option(
+        "given",
+        help="Share `total` over the branches in service by `annual_cost`, absolute `x_pu`,"
+        " `length_km` or `rating_mw`.",
+    )
+    total: float | None = option(
+        None,
+        help="Money to recover each year. With `given` it defaults to the sum of the costs.",
+        above=0,
+    )
+
+    def _shared_over(self, network: Network) -> dict[str, Connections]:
+        links = {"links": network.links} if self.rule == "given" else {}
+        return {"branches": network.branches, **links}
+
+    def check(self, network: Network) -> Iterator[Problem]:
+        if self.rule != "given" and self.total is None:
+            cause = f'rule = "{self.rule}" shares a total, and there is none'
+            yield Problem(cause, "add total = <money to recover each year> to [costs]")
+        column, any_weight = _COLUMN[self.rule], False
+        for name, table in self._shared_over(network).items():
+            weight, live = getattr(table, column), network.live[name]
+            any_weight |= (weight[live] != 0).any()
+            missing = live & ~np.isfinite(weight)
+            if missing.any() and self.rule != "reactance":  # the network itself demands x_pu
+                yield Problem(
+                    f"{missing.sum():,} of {len(table):,} {name} have no {column} to take a cost"
+                    f" from: {listing(table.id[missing])}",
+                    _FIX[self.rule],
+                    file=table.origin.file,
+                    place=table.place(int(missing.argmax()), column),
+                )
+        if not any_weight:
+            cause = f"there is no cost to share: no branch in service has any {column}"
+            yield Problem(cause, _FIX[self.rule])
+
+    def warnings(self, network: Network) -> Iterator[str]:
+        """Costs that the network carries and the study does not charge as they are."""
+        tables: dict[str, Connections] = {"branches": network.branches, "links": network.links}
+        if self.rule != "given":
+            if any((table.annual_cost > 0).any() for table in tables.values()):
+                yield f'the costs in the network are not used: [costs] has rule = "{self.rule}"'
+            return
+        for name, table in tables.items():
+            idle = ~network.live[name] & (table.annual_cost > 0)
+            if idle.any():
+                yield (
+                    f"{name} out of service are left out with their annual cost of"
+                    f" {table.annual_cost[idle].sum():,.2f}: {listing(table.id[idle])}"
+                )
+
+    def apply(self, network: Network) -> tuple[Network, float]:
+        """A network that is all in service, with its costs; and the revenue."""
+        tables = self._shared_over(network)
+        weights = {name: np.abs(getattr(t, _COLUMN[self.rule])) for name, t in tables.items()}
+        whole = math.fsum(np.concatenate(list(weights.values())))
+        if self.total is None:
+            return network, whole
+        priced = {"links": network.links.replace(annual_cost=0.0)} | {
+            name: table.replace(annual_cost=weights[name] * (self.total / whole))
+            for name, table in tables.items()
+        }
+        return network.replace(**priced), self.total

@@ -1,0 +1,52 @@
+"""Operating points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from gridtariff.dispatch.rule import Dispatch
+from gridtariff.grid.flows import power_flow
+from gridtariff.model.arrays import FloatArray, read_only, sum_by
+from gridtariff.model.network import Network
+from gridtariff.model.scenario import Scenario
+from gridtariff.pricing.users import Users
+
+
+@attrs.frozen(eq=False)
+class OperatingPoint:
+    """A scenario once dispatched. Supply and demand balance in each island."""
+
+    scenario: Scenario
+    dispatch: Dispatch
+    _network: Network
+    _users: Users
+
+    @cached_property
+    def user_mw(self) -> FloatArray:
+        """What each user generates or takes. Never negative."""
+        return read_only(self._users.power_mw(self.dispatch.generator_mw, self.dispatch.load_mw))
+
+    @cached_property
+    def supply_mw(self) -> FloatArray:
+        """Gross power into each bus, from generators and DC links."""
+        return self._gross_mw(injecting=True)
+
+    @cached_property
+    def demand_mw(self) -> FloatArray:
+        """Gross power out of each bus, to loads and DC links."""
+        return self._gross_mw(injecting=False)
+
+    @cached_property
+    def flow_mw(self) -> FloatArray:
+        """The flow on each branch, positive from `from_bus` to `to_bus`."""
+        return read_only(power_flow(self._network).flow_mw(self.supply_mw - self.demand_mw))
+
+    def _gross_mw(self, *, injecting: bool) -> FloatArray:
+        buses, users = len(self._network.buses), self._users
+        terminal, terminal_mw = self._network.link_terminals
+        link_mw = np.maximum(terminal_mw if injecting else -terminal_mw, 0)
+        user_mw = self.user_mw * (users.is_generator == injecting)
+        return read_only(sum_by(users.bus_index, user_mw, buses) + sum_by(terminal, link_mw, buses))

@@ -1,0 +1,83 @@
+"""Finding plugins, and what they register."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import pluggy
+
+from gridtariff import hookspecs
+from gridtariff.dispatch import GivenDispatch, ProRataDispatch
+from gridtariff.model.errors import PluginError, suggest
+
+Kind: TypeAlias = Literal[
+    "allocators", "dispatch_rules", "readers", "adjustments", "writers", "templates"
+]
+
+
+class _Core:
+    """The dispatch rules of the core, which go through the hook like any other."""
+
+    @hookspecs.hookimpl
+    def gridtariff_dispatch_rules(self) -> Mapping[str, type]:
+        return {"pro_rata": ProRataDispatch, "given": GivenDispatch}
+
+
+class Registry:
+    """The installed plugins. One that fails to load is noted in `broken`, and the others work."""
+
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("gridtariff")
+        self._manager.add_hookspecs(hookspecs)
+        self.packages: dict[str, str] = {}
+        """The package and version that each plugin comes from."""
+        self.broken: list[str] = []
+        self._add("gridtariff", _Core(), f"gridtariff {metadata.version('gridtariff')}")
+        for entry in sorted(metadata.entry_points(group="gridtariff"), key=lambda e: e.value):
+            package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
+            try:
+                plugin = entry.load()
+            except Exception as error:  # noqa: BLE001 - anything can happen in an import
+                self.broken.append(
+                    f"the plugin {entry.value} ({package}) failed to load: {error!r}"
+                )
+            else:
+                self._add(entry.value, plugin, package)
+
+    def _add(self, name: str, plugin: object, package: str) -> None:
+        hooks = [hook for hook in vars(hookspecs) if hook.startswith("gridtariff_")]
+        for function, _ in inspect.getmembers(plugin, inspect.isroutine):
+            if function not in hooks and self._manager.parse_hookimpl_opts(plugin, function):
+                raise PluginError(
+                    f"the plugin {name} ({package}) has an unknown hook '{function}':"
+                    f" {suggest(function, hooks)}"
+                )
+        try:
+            self._manager.register(plugin, name)
+        except (pluggy.PluginValidationError, ValueError) as error:
+            raise PluginError(f"the plugin {name} ({package}) is not valid: {error}") from None
+        self.packages[name] = package
+
+    def get(self, kind: Kind) -> dict[str, Any]:
+        """What the plugins register through one hook, by name."""
+        found: dict[str, Any] = {}
+        owners: dict[str, str] = {}
+        for hook in getattr(self._manager.hook, f"gridtariff_{kind}").get_hookimpls():
+            owner = f"{hook.plugin_name} ({self.packages[hook.plugin_name]})"
+            offered = hook.function()
+            if not isinstance(offered, Mapping):
+                raise PluginError(f"gridtariff_{kind} of {owner} must return a dict by name")
+            for name, thing in offered.items():
+                if name in found:
+                    raise PluginError(
+                        f"both {owners[name]} and {owner} register '{name}' among the {kind};"
+                        " uninstall or rename one"
+                    )
+                if kind != "templates" and not (isinstance(thing, type) and attrs.has(thing)):
+                    raise PluginError(f"'{name}' of {owner} must be an attrs class")
+                found[name], owners[name] = thing, owner
+        return dict(sorted(found.items()))

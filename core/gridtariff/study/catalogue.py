@@ -1,0 +1,62 @@
+"""What is installed, in words: methods with their options, and study templates."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from gridtariff.model.errors import InputError, Problem, suggest
+from gridtariff.pricing.allocator import Allocator
+from gridtariff.registry import Registry
+from gridtariff.study.sections import options_of
+from gridtariff.study.values import describe, spell
+
+
+def methods() -> dict[str, type[Allocator]]:
+    """The installed methods by name. Each is an attrs class whose fields are its options."""
+    return Registry().get("allocators")
+
+
+def summary_of(cls: type) -> str:
+    """The first paragraph of a class's docstring."""
+    return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+
+def option_rows(cls: type) -> list[tuple[str, str, str, str]]:
+    """Each option's key, values, default and help."""
+    rows = []
+    for key, (field, kind) in options_of(cls).items():
+        default: Any = field.default
+        if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
+            default = None if default.takes_self else default.factory()
+        shown = (
+            "required" if default is attrs.NOTHING else "" if default is None else spell(default)
+        )
+        values = f"{describe(kind)} {field.metadata.get('bounds', '')}".strip()
+        rows.append((key, values, shown, field.metadata.get("help", "")))
+    return rows
+
+
+def init(path: str | os.PathLike[str] = "study.toml", *, template: str = "default") -> Path:
+    """Write a commented study that runs as written, and return its path.
+
+    A path that does not end in `.toml` is a folder for `study.toml`. No file is overwritten.
+    """
+    templates = Registry().get("templates")
+    if template not in templates:
+        raise InputError(Problem(f"unknown template '{template}'", suggest(template, templates)))
+    target = Path(path)
+    if target.suffix.lower() != ".toml":
+        target /= "study.toml"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as file:
+            file.write(templates[template])
+    except OSError as error:
+        cause = "the file exists already" if target.exists() else f"it cannot be written ({error})"
+        raise InputError(Problem(cause, "give another name", file=str(target))) from None
+    return target

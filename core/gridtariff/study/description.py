@@ -1,0 +1,80 @@
+"""Checking a study without running its methods."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from gridtariff.grid.topology import bridges
+from gridtariff.model.network import Network
+from gridtariff.pricing.case import Case, Progress
+from gridtariff.study.config import load_study
+from gridtariff.study.document import StudyLike
+from gridtariff.study.prepare import prepare_case
+from gridtariff.study.runner import no_progress
+
+
+@attrs.frozen(kw_only=True)
+class Description:
+    """A study that is sound."""
+
+    network: Network
+    """In service and with its costs."""
+    facts: dict[str, str]
+    """For people to read. The wording may change."""
+    warnings: tuple[str, ...]
+
+
+def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
+    """Validate and dispatch a study, and describe it. Raises `InputError` with every cause."""
+    config = load_study(study)
+    case, warnings = prepare_case(config, progress)
+    unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
+    hours = sum(scenario.hours for scenario in case.scenarios)
+    facts = {
+        "Network": str(config.source["source"]),
+        **_grid_facts(case),
+        "Out of service": _counts(unused) or "nothing",
+        "Revenue": f"{case.revenue:,.2f} a year, {case.generator_share:.0%} from generators",
+        "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
+        "Dispatch": config.dispatch.use,
+        "Highest loading": _highest_loading(case),
+        "Methods": ", ".join(method.allocator.name for method in config.methods),
+    }
+    return Description(network=case.network, facts=facts, warnings=tuple(warnings))
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+
+
+def _grid_facts(case: Case) -> dict[str, str]:
+    network, generators = case.network, case.users.is_generator
+    branches = network.branches
+    special = {
+        "bridges": bridges(network),
+        "phase shifters": branches.shift_deg != 0,
+        "zero reactance": branches.x_pu == 0,
+        "negative reactance": branches.x_pu < 0,
+        "unrated": np.isinf(branches.rating_mw),
+    }
+    among = _counts({name: int(mask.sum()) for name, mask in special.items()})
+    return {
+        "Buses": f"{len(network.buses):,}",
+        "Islands": f"{case.power_flow.island.max() + 1:,}",
+        "Branches": f"{len(branches):,}" + (f" ({among})" if among else ""),
+        **({"DC links": f"{len(network.links):,}"} if len(network.links) else {}),
+        "Generators": f"{generators.sum():,}, billed on {case.billed_mw[generators].sum():,.1f} MW",
+        "Loads": f"{(~generators).sum():,}, billed on {case.billed_mw[~generators].sum():,.1f} MW",
+    }
+
+
+def _highest_loading(case: Case) -> str:
+    branches = case.network.branches
+    loading = np.zeros(len(branches))
+    for point in case.points():
+        loading = np.maximum(loading, np.abs(point.flow_mw) / branches.rating_mw)
+    if not loading.any():
+        return "no rated branch has a flow"
+    worst, overloaded = loading.argmax(), (loading > 1 + 1e-6).sum()
+    return f"{loading[worst]:.0%} on {branches.id[worst]}; over their rating: {overloaded:,}"

@@ -1,0 +1,123 @@
+"""A study as its author wrote it, and the problems found in it so far."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+import tomli
+
+from gridtariff.files.text import read_text
+from gridtariff.model.errors import InputError, Problem
+
+Key: TypeAlias = tuple[str | int, ...]
+StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+"""The path of a study file, or a dict with the same keys."""
+
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
+_ASSIGNMENT = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
+
+
+@attrs.define
+class Document:
+    """Collects problems, giving each the file, line and key that it belongs to."""
+
+    data: Mapping[str, Any]
+    path: Path | None = None
+    lines: dict[Key, int] = attrs.field(factory=dict)
+    problems: list[Problem] = attrs.field(factory=list)
+    warnings: list[str] = attrs.field(factory=list)
+    inputs: list[Path] = attrs.field(factory=list)
+
+    @property
+    def folder(self) -> Path:
+        """What paths in the study are relative to."""
+        return self.path.parent if self.path else Path()
+
+    def locate(self, key: Key, problem: Problem) -> Problem:
+        if problem.file:
+            return problem
+        name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+        known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)
+        parts = [f"line {line}" if (line := next(known, None)) else "", name, problem.place]
+        place = ", ".join(part for part in parts if part)
+        return attrs.evolve(problem, file=str(self.path or "study"), place=place)
+
+    def add(self, key: Key, problems: Iterable[Problem]) -> None:
+        for problem in problems:
+            if (located := self.locate(key, problem)) not in self.problems:
+                self.problems.append(located)
+
+    def fail(self, key: Key, cause: str, fix: str) -> None:
+        self.add(key, [Problem(cause, fix)])
+
+    @contextmanager
+    def collecting(self, key: Key) -> Iterator[None]:
+        """Note the problems that the block raises, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            self.add(key, error.problems)
+
+    @contextmanager
+    def locating(self, key: Key) -> Iterator[None]:
+        """Say where in the study the problems that the block raises belong."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(*(self.locate(key, p) for p in error.problems)) from None
+
+
+def open_study(study: StudyLike) -> Document:
+    if isinstance(study, Mapping):
+        return Document(study)
+    path = Path(study)
+    text, warnings = read_text(path)
+    try:
+        data = tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
+        line = text.split("\n")[error.lineno - 1]
+        place = f"line {error.lineno}, column {error.colno}"
+        cause = f"this is not valid TOML ({error.msg})"
+        raise InputError(Problem(cause, _toml_fix(line), file=str(path), place=place)) from None
+    except (RecursionError, ValueError) as error:
+        cause = f"this is not valid TOML ({error})"
+        raise InputError(Problem(cause, "simplify it", file=str(path))) from None
+    return Document(data, path, _key_lines(text), warnings=warnings, inputs=[path])
+
+
+def _toml_fix(line: str) -> str:
+    if "\\" in line:
+        return "write paths with / instead of \\, or put them in 'single quotes'"
+    if re.search("[\u201c\u201d\u2018\u2019\u00a0]", line):
+        return "replace curly quotes and non-breaking spaces by plain ones"
+    return 'write each key once, text in "quotes", numbers like 1234.5, and true or false'
+
+
+def _key_lines(text: str) -> dict[Key, int]:
+    """The line of each table and key. It serves messages only, so a plain scan is enough."""
+    lines: dict[Key, int] = {}
+    entries: Counter[Key] = Counter()  # the length so far of each array of tables
+    table: Key = ()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            *parents, last = header[2].split(".")
+            table = ()
+            for part in parents:
+                table += (part,)
+                table += (entries[table] - 1,) if entries[table] else ()
+            table += (last,)
+            lines.setdefault(table, number)
+            if header[1] == "[[":
+                entries[table] += 1
+                table += (entries[table] - 1,)
+                lines[table] = number
+        elif assignment := _ASSIGNMENT.match(line):
+            lines.setdefault((*table, *assignment[1].split(".")), number)
+    return lines

@@ -1,0 +1,159 @@
+"""From a table of the study to an attrs class, noting every fault on the way."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
+
+import attrs
+
+from gridtariff.model.errors import suggest
+from gridtariff.model.options import Bounds
+from gridtariff.study.document import Document, Key
+from gridtariff.study.values import alternatives, convert, describe, is_option, plain, spell
+
+T = TypeVar("T")
+_FAULTY = object()
+
+
+@attrs.frozen
+class Choice(Generic[T]):
+    """A registered class with its options, as one table of the study chose it."""
+
+    use: str
+    name: str
+    instance: T
+    key: Key
+
+    def resolved(self) -> dict[str, Any]:
+        return {"use": self.use, "name": self.name, **plain(self.instance)}
+
+
+def options_of(cls: type) -> dict[str, tuple[attrs.Attribute[Any], Any]]:
+    """The keys that a class takes, each with its field and its type."""
+    hints = typing.get_type_hints(cls)
+    return {f.alias: (f, hints.get(f.name, Any)) for f in attrs.fields(cls) if is_option(f)}
+
+
+def as_table(doc: Document, key: Key, value: Any) -> Mapping[str, Any] | None:
+    """A TOML table as it is, and an object from Python as the table that would make it."""
+    if attrs.has(type(value)):
+        return {k: getattr(value, field.name) for k, (field, _) in options_of(type(value)).items()}
+    if isinstance(value, Mapping):
+        return value
+    header = f"[[{key[-2]}]]" if isinstance(key[-1], int) else f"[{key[-1]}]"
+    doc.fail(key, f"expected a table of keys, found {spell(value)}", f"put the keys under {header}")
+    return None
+
+
+def as_list(doc: Document, key: Key, value: Any) -> list[tuple[Key, Any]]:
+    if isinstance(value, list | tuple):
+        return [((*key, number), entry) for number, entry in enumerate(value)]
+    header = ".".join(part for part in key if isinstance(part, str))
+    doc.fail(
+        key, "expected a list of tables", f"head each one with [[{header}]], in double brackets"
+    )
+    return []
+
+
+def unknown_keys(doc: Document, key: Key, table: Mapping[str, Any], known: Collection[str]) -> None:
+    for name in table:
+        if name not in known:
+            doc.fail((*key, str(name)), f"unknown key '{name}'", suggest(str(name), known))
+
+
+def build(
+    doc: Document, key: Key, cls: type[T], value: Any, others: Collection[str] = ()
+) -> T | None:
+    """An instance from the table's sound keys, or None if too few are. Faults go to `doc`."""
+    table = as_table(doc, key, value)
+    if table is None:
+        return None
+    options = options_of(cls)
+    unknown_keys(doc, key, table, [*others, *options])
+    values, complete = {}, True
+    for name, (field, kind) in options.items():
+        if name in table:
+            bounds = field.metadata.get("bounds", Bounds())
+            converted = checked(doc, (*key, name), table[name], kind, bounds)
+            if converted is not _FAULTY:
+                values[name] = converted
+        elif field.default is attrs.NOTHING:
+            fix = f"add it, as {describe(kind)}. {field.metadata.get('help', '')}"
+            doc.fail(key, f"the key '{name}' is missing", fix.strip())
+        complete &= name in values or field.default is not attrs.NOTHING
+    if complete:
+        with doc.collecting(key):
+            try:
+                return cls(**values)
+            except (TypeError, ValueError) as error:  # from a plugin's own attrs validators
+                doc.fail(key, str(error.args[0] if error.args else error), "correct the option")
+    return None
+
+
+def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> Any:
+    """One option's value, of its type and within its bounds."""
+    kinds = alternatives(kind)
+    if value is not None and len(kinds) == 1 and attrs.has(kinds[0]):
+        return build(doc, key, kinds[0], value) or _FAULTY
+    try:
+        converted = convert(value, kind)
+    except ValueError:
+        choices = [str(c) for k in kinds if get_origin(k) is Literal for c in get_args(k)]
+        fix = suggest(value, choices) if choices and isinstance(value, str) else "change it"
+        if isinstance(value, str) and not choices and {bool, int, float} & set(kinds):
+            fix = "write it without quotes"
+        doc.fail(key, f"expected {describe(kind)}, found {spell(value)}", fix)
+        return _FAULTY
+    if isinstance(converted, int | float) and not bounds.hold(converted):
+        doc.fail(key, f"{spell(value)} is out of range", f"give a number {bounds}")
+        return _FAULTY
+    if isinstance(converted, Path):
+        converted = doc.folder / converted
+        doc.inputs.append(converted)
+    return converted
+
+
+def text(doc: Document, key: Key, value: Any) -> str | None:
+    """A key that must hold some text."""
+    if isinstance(value, str) and value.strip() and "\0" not in value:
+        return value
+    if value is None:
+        doc.fail(key[:-1], f"the key '{key[-1]}' is missing", f'add {key[-1]} = "..."')
+    else:
+        doc.fail(key, f"expected some text, found {spell(value)}", "write it in quotes")
+    return None
+
+
+def choose(
+    doc: Document,
+    key: Key,
+    value: Any,
+    registered: Mapping[str, type[T]],
+    noun: str,
+    others: Collection[str] = ("name",),
+) -> Choice[T] | None:
+    """What a table's `use` names, made from its other keys.
+
+    From Python, the table or its `use` may also be an instance, which need not be registered.
+    """
+    table = as_table(doc, key, {"use": value} if attrs.has(type(value)) else value)
+    if table is None:
+        return None
+    use = table.get("use")
+    if attrs.has(type(use)):
+        cls: type[Any] = type(use)
+        table = {**(as_table(doc, key, use) or {}), **table}
+        use = next((name for name in registered if registered[name] is cls), cls.__name__)
+    elif (use := text(doc, (*key, "use"), use)) is None:
+        return None
+    elif use in registered:
+        cls = registered[use]
+    else:
+        doc.fail((*key, "use"), f"unknown {noun} '{use}'", suggest(use, registered))
+        return None
+    name = text(doc, (*key, "name"), table.get("name", use)) if "name" in others else use
+    instance = build(doc, key, cls, table, ["use", *others])
+    return None if instance is None else Choice(use, name or use, instance, key)

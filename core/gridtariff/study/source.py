@@ -1,0 +1,120 @@
+"""The `[network]` table: finding the reader of a source, and reading it."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gridtariff.files.reader import Reader, Source
+from gridtariff.files.text import missing_file
+from gridtariff.model.errors import InputError, Problem, listing, suggest
+from gridtariff.model.network import Network
+from gridtariff.model.options import option
+from gridtariff.registry import Registry
+from gridtariff.study.document import Document
+from gridtariff.study.sections import as_table, build, options_of, text
+from gridtariff.study.values import plain
+
+KEY = ("network",)
+_PREFIXED = re.compile(r"(\w{2,}):(.*)")  # one letter would be a Windows drive
+
+
+@attrs.frozen
+class NetworkDefaults:
+    """Keys of `[network]` that hold for every format."""
+
+    default_rating_mw: float | None = option(
+        None, help="The rating of each branch that has none.", above=0
+    )
+
+    def apply(self, network: Network) -> Network:
+        if self.default_rating_mw is None:
+            return network
+        given_mw = network.branches.rating_mw
+        rating_mw = np.where(np.isinf(given_mw), self.default_rating_mw, given_mw)
+        return network.replace(branches=network.branches.replace(rating_mw=rating_mw))
+
+
+def read_network(source: str | os.PathLike[str], **keys: Any) -> Network:
+    """Read any source that a study can name. `keys` are the other keys of `[network]`."""
+    doc = Document({"network": {"source": source, **keys}})
+    network, _ = load_network(doc, Registry())
+    if doc.problems or network is None:
+        raise InputError(*doc.problems)
+    return network
+
+
+def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dict[str, Any]]:
+    """The network and the resolved keys. If `doc` gained problems, it may be only a draft."""
+    value = doc.data.get("network")
+    if value is None:
+        doc.fail((), "the study has no [network]", "add it, with source = the file or folder")
+        return None, {}
+    table = as_table(doc, KEY, {"source": value} if isinstance(value, Network) else value)
+    if table is None:
+        return None, {}
+    common = ["source", *options_of(NetworkDefaults)]
+    own = {key: table[key] for key in table if key in common}
+    defaults = build(doc, KEY, NetworkDefaults, own, common) or NetworkDefaults()
+    resolved: dict[str, Any] = {}
+    try:
+        network, resolved = _read(doc, table, common, registry.get("readers"))
+    except InputError as error:
+        doc.add((*KEY, "source"), error.problems)
+        network = error.draft
+    if network is not None:
+        doc.inputs += [Path(t.origin.file) for t in network.tables.values() if t.origin.file]
+        try:
+            network = defaults.apply(network)
+        except InputError as error:  # a draft has the same faults again
+            network = error.draft
+    return network, resolved | plain(defaults)
+
+
+def _read(
+    doc: Document, table: Mapping[str, Any], common: list[str], readers: Mapping[str, type[Reader]]
+) -> tuple[Network | None, dict[str, Any]]:
+    given = table.get("source")
+    if isinstance(given, Network):
+        build(doc, KEY, NetworkDefaults, table, common)
+        return given, {"source": repr(given)}
+    name = text(doc, (*KEY, "source"), os.fspath(given) if isinstance(given, Path) else given)
+    if name is None:
+        return None, {}
+    use, source = _find_reader(name, doc.folder, readers)
+    reader = build(doc, KEY, readers[use], table, common)
+    if reader is None:
+        return None, {}
+    return reader.read(source), {"source": name, **plain(reader)}
+
+
+def _find_reader(
+    name: str, folder: Path, readers: Mapping[str, type[Reader]]
+) -> tuple[str, Source]:
+    prefixed = _PREFIXED.fullmatch(name)
+    if prefixed and prefixed[1] in readers:
+        return prefixed[1], Source(prefixed[2], folder / prefixed[2])
+    path = folder / name
+    if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an overlong name
+        if prefixed:
+            cause = f"unknown kind of source '{prefixed[1]}'"
+            raise InputError(Problem(cause, suggest(prefixed[1], readers)))
+        problem = missing_file(path)
+        raise InputError(
+            attrs.evolve(problem, fix=f"{problem.fix} (paths start at the study file)")
+        )
+    able = [use for use, reader in readers.items() if reader.accepts(path)]
+    if len(able) != 1:
+        raise InputError(
+            Problem(
+                f"{'several readers accept' if able else 'no reader accepts'} '{name}'",
+                f'name one, as in source = "READER:{name}", from {listing(able or readers)}',
+            )
+        )
+    return able[0], Source(name, path)

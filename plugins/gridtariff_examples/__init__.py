@@ -1,0 +1,32 @@
+"""Networks and a study that come with the package."""
+
+from pathlib import Path
+
+import attrs
+
+from gridtariff import InputError, Network, Problem, Reader, Source, hookimpl, read_network, suggest
+
+HERE = Path(__file__).parent
+
+
+@attrs.frozen
+class ExampleReader(Reader):
+    """`example:six_bus`, `example:ieee24` and `example:ieee118`."""
+
+    def read(self, source: Source) -> Network:
+        names = sorted(path.name for path in (HERE / "networks").iterdir() if path.is_dir())
+        if source.name not in names:
+            raise InputError(
+                Problem(f"unknown example '{source.name}'", suggest(source.name, names))
+            )
+        return read_network(HERE / "networks" / source.name)
+
+
+@hookimpl
+def gridtariff_readers() -> dict[str, type[Reader]]:
+    return {"example": ExampleReader}
+
+
+@hookimpl
+def gridtariff_templates() -> dict[str, str]:
+    return {"default": (HERE / "study.toml").read_text(encoding="utf-8")}

@@ -1,0 +1,101 @@
+"""The data of one min-max problem. Every coefficient is a difference of two potentials, so the
+branches drop out: what is left is the buses that sell, the buses that buy, and their MW.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from gridtariff import Case, FloatArray, IntArray, OperatingPoint
+
+Kind: TypeAlias = Literal["generator", "load"]
+
+DUST = 1e-9  # of an island's power: a bus with less is idle
+GRAIN = 2.0**-36  # coarser than the rounding that row order or the slack bus can cause
+
+
+@attrs.frozen
+class Side:
+    """Agents by falling potential. An agent is all the generation, or all the load, of a bus."""
+
+    bus: IntArray
+    potential: FloatArray
+    share: FloatArray
+    """Of the island's power. The shares add up to 1."""
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def mirrored(self) -> Side:
+        return Side(self.bus[::-1], -self.potential[::-1], self.share[::-1])
+
+    def rounded(self) -> Side:
+        mantissa, exponent = np.frexp(self.share)
+        return Side(self.bus, to_grain(self.potential), np.ldexp(to_grain(mantissa), exponent))
+
+
+@attrs.frozen
+class Market:
+    """One island at one operating point, with potentials scaled to the range 0 to 1."""
+
+    generators: Side
+    loads: Side
+    total_mw: float = 1.0
+    lowest: float = 0.0
+    spread: float = 1.0
+    """A potential in money per MW is `lowest + spread * potential`."""
+
+    def side(self, kind: Kind) -> Side:
+        return self.generators if kind == "generator" else self.loads
+
+    def mirrored(self) -> Market:
+        """Loads weighted per MW are the generators of this mirror image, in reverse order."""
+        return Market(self.loads.mirrored(), self.generators.mirrored())
+
+    def rounded(self) -> Market:
+        """The same bits whatever the order of the network's rows, so that the LP is too."""
+        return attrs.evolve(self, generators=self.generators.rounded(), loads=self.loads.rounded())
+
+    def sorted_matching(self) -> tuple[IntArray, IntArray, FloatArray]:
+        """Generator, load and share of each trade, when both sides are matched MW for MW."""
+        sold, bought = np.cumsum(self.generators.share)[:-1], np.cumsum(self.loads.share)[:-1]
+        starts = np.unique(np.concatenate([[0.0], sold, bought]))
+        seller = np.searchsorted(sold, starts, side="right")
+        return seller, np.searchsorted(bought, starts, side="right"), np.diff(starts, append=1.0)
+
+
+def to_grain(values: FloatArray) -> FloatArray:
+    return np.round(values / GRAIN) * GRAIN
+
+
+def markets(
+    case: Case, point: OperatingPoint, potential: FloatArray
+) -> Iterator[tuple[IntArray, Market]]:
+    """The buses and the market of each island that has any power. Islands cannot trade."""
+    island = case.power_flow.island
+    by_island = np.argsort(island, kind="stable")
+    for buses in np.split(by_island, np.flatnonzero(np.diff(island[by_island])) + 1):
+        total_mw = float(point.supply_mw[buses].sum())
+        sellers = buses[point.supply_mw[buses] > DUST * total_mw]
+        buyers = buses[point.demand_mw[buses] > DUST * total_mw]
+        if not (sellers.size and buyers.size):
+            continue
+        agents = potential[np.concatenate([sellers, buyers])]
+        lowest, spread = float(agents.min()), float(np.ptp(agents))
+        # Potentials that differ only by rounding must not be stretched to a range of 1.
+        spread = spread if spread > DUST * np.abs(potential[buses]).max() else max(abs(lowest), 1.0)
+        scaled = (potential - lowest) / spread
+        generators = _side(case, sellers, scaled, point.supply_mw)
+        loads = _side(case, buyers, scaled, point.demand_mw)
+        yield buses, Market(generators, loads, total_mw, lowest, spread)
+
+
+def _side(case: Case, buses: IntArray, potential: FloatArray, mw: FloatArray) -> Side:
+    side = Side(buses, potential[buses], mw[buses] / mw[buses].sum())
+    key = side.rounded()
+    order = np.lexsort((case.network.buses.id[buses].astype(str), -key.share, -key.potential))
+    return Side(side.bus[order], side.potential[order], side.share[order])

@@ -1,0 +1,212 @@
+"""The method: its options, and the way from an operating point to tariffs at every bus."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from gridtariff import (
+    Allocation,
+    Allocator,
+    BoolArray,
+    Case,
+    FloatArray,
+    Identifier,
+    Network,
+    OperatingPoint,
+    Problem,
+    Solver,
+    SolverError,
+    option,
+)
+from gridtariff.grid import MarginalCost, islands, missing_ratings
+from gridtariff_minmax_lrmc import findings
+from gridtariff_minmax_lrmc.closed_form import (
+    has_closed_form,
+    idle_tariffs,
+    solve_closed_form,
+    solve_without_choice,
+)
+from gridtariff_minmax_lrmc.market import Kind, Market, markets
+from gridtariff_minmax_lrmc.problem import MinMax, Solution
+from gridtariff_minmax_lrmc.tables import Tables
+
+LARGE_TABLE_ROWS = 500_000
+USE_CLOSED_FORM = 'use model = "separate" with load_weighting = "per_mw", which has a closed form'
+
+
+@attrs.frozen
+class MinMaxLRMC(MarginalCost, Allocator):
+    """LRMC with the trades between generators and loads chosen to lower the highest tariffs."""
+
+    model: Literal["separate", "joint"] = option(
+        "separate", help="Optimise generators and loads each on their own, or together."
+    )
+    load_weighting: Literal["published", "per_mw"] = option(
+        "published",
+        help="Eq. 11 as printed, which gives a small load a tariff near zero wherever it is;"
+        " or the mean for each MW of the load.",
+    )
+    freedom: float = option(
+        1.0,
+        help="The share of each generator that is optimised. The rest is sold pro rata.",
+        minimum=0,
+        maximum=1,
+    )
+    algorithm: Literal["fast", "lp", "paper"] = option(
+        "fast",
+        help="The closed form where there is one, else the warm LP; the warm LP always;"
+        " or the paper's LP in Pyomo.",
+    )
+    solver: str = option("highs", help='The Pyomo solver of algorithm = "paper".')
+    tolerance: float = option(
+        1e-10,
+        help="Duals up to this count as zero. In the paper's LP, the slack on fixed tariffs.",
+        minimum=1e-12,
+        maximum=1e-4,
+    )
+    check_settled: bool = option(
+        True, help="Solve at other tolerances too, and report the tariffs that move."
+    )
+    time_limit_s: float = option(900.0, help="For each iterated LP, with its check.", above=0)
+    max_pairs: int = option(
+        400_000, help="Refuse an LP with more generator buses times load buses.", minimum=1
+    )
+    steps: bool | None = option(
+        None, help="Write the log of steps. By default, if it is sure to fit 500,000 rows."
+    )
+    exchanges: bool | None = option(
+        None, help="Write the exchange factors. The default is the same."
+    )
+    pairs: tuple[tuple[Identifier, Identifier], ...] = option(
+        (), help="Write the flows (eq. 32) of these [generator bus, load bus] pairs."
+    )
+
+    def check(self, network: Network) -> Iterator[Problem]:
+        yield from missing_ratings(network)
+        generates, takes = _agent_buses(network)
+        for pair in self.pairs:
+            for bus, kind, has in zip(pair, ("generator", "load"), (generates, takes), strict=True):
+                if bus not in network.buses.id[has]:
+                    cause = f"pairs names bus '{bus}', which is unknown or has no {kind}"
+                    yield Problem(cause, "give each pair as [generator bus, load bus]")
+        island = islands(network)
+        pairs = int((np.bincount(island, generates) * np.bincount(island, takes)).max())
+        if pairs > self.max_pairs and self._needs_lp():
+            yield Problem(
+                f"the iterated LP would have {pairs:,} pairs of a generator bus and a load bus,"
+                f" and max_pairs is {self.max_pairs:,}",
+                f"{USE_CLOSED_FORM} at any size; or raise max_pairs and time_limit_s",
+            )
+        if self.algorithm == "paper":
+            Solver(self.solver)
+
+    def _needs_lp(self) -> bool:
+        closed = (self.model, self.load_weighting, self.algorithm) == ("separate", "per_mw", "fast")
+        return self.freedom > 0 and not closed
+
+    def allocate(self, case: Case) -> Allocation:
+        users, tables = case.users, self._tables(case)
+        by_bus = case.mean(lambda point: self._by_bus(case, point, tables))
+        (potential, _), tariff, uncertainty = by_bus
+        at = np.where(users.is_generator, 0, 1), users.bus_index
+        within = findings.settled_within(case, potential)
+        settled = [None if np.isnan(u) else u <= within for u in uncertainty[at].tolist()]
+        return Allocation(
+            tariff[at],
+            tables={
+                "buses": {
+                    "bus": case.network.buses.id,
+                    "potential": potential,
+                    "generator_locational": tariff[0],
+                    "load_locational": tariff[1],
+                },
+                "users": {
+                    "user": users.id,
+                    "kind": users.kind,
+                    "bus": users.bus,
+                    "uncertainty": uncertainty[at],
+                    "settled": settled,
+                },
+                **tables.result(),
+            },
+            warnings=[
+                *findings.unsettled(case, uncertainty[at], within, self.check_settled),
+                *findings.erased_signal(case, tariff[at], potential),
+            ],
+        )
+
+    def _tables(self, case: Case) -> Tables:
+        sellers, buyers = (int(has.sum()) for has in _agent_buses(case.network))
+        fits = LARGE_TABLE_ROWS / len(case.scenarios)
+        steps = sellers + buyers <= fits if self.steps is None else self.steps
+        exchanges = 2 * sellers * buyers <= fits if self.exchanges is None else self.exchanges
+        return Tables(case, steps, exchanges, self.pairs)
+
+    def _by_bus(self, case: Case, point: OperatingPoint, tables: Tables) -> FloatArray:
+        """Potential, tariff and uncertainty: each for generators and for loads, at every bus."""
+        potential = self.potential(case.network, point.flow_mw)
+        result = np.zeros((3, 2, len(potential)))
+        result[0] = case.power_flow.above_mean(potential, point.demand_mw)
+        for buses, market in markets(case, point, potential):
+            scaled = (potential[buses] - market.lowest) / market.spread
+            for problem in self._problems(market, case.generator_share):
+                solution = self._solve(case, problem, tables.need_factors)
+                tables.add(point, problem, solution)
+                uncertainty = problem.by_side(solution.uncertainty)
+                for kind, tariff in problem.by_side(solution.tariff).items():
+                    side, agents = int(kind == "load"), market.side(kind).bus
+                    result[1, side, buses] = market.spread * idle_tariffs(
+                        problem, kind, tariff, scaled
+                    )
+                    result[1, side, agents] = market.spread * tariff
+                    result[2, side, agents] = market.spread * uncertainty[kind]
+        return result
+
+    def _problems(self, market: Market, share: float) -> list[MinMax]:
+        weights: dict[Kind, float] = {"generator": share, "load": 1 - share}
+        groups = [weights] if self.model == "joint" else [{k: w} for k, w in weights.items()]
+        return [MinMax(market, w, self.load_weighting == "per_mw", self.freedom) for w in groups]
+
+    def _solve(self, case: Case, problem: MinMax, with_factors: bool) -> Solution:
+        if self.freedom == 0 or not any(problem.weights.values()):
+            return solve_without_choice(problem)
+        if self.algorithm == "fast" and has_closed_form(problem):
+            return solve_closed_form(problem, with_factors=with_factors)
+        if self.algorithm == "paper":
+            from gridtariff_minmax_lrmc.paper_lp import solve_as_printed
+
+            solve = partial(solve_as_printed, solver=self.solver)
+        else:
+            from gridtariff_minmax_lrmc.iterated_lp import solve_iterated
+
+            solve = partial(solve_iterated)
+        try:
+            return solve(
+                problem,
+                tolerance=self.tolerance,
+                check=self.check_settled,
+                deadline=time.monotonic() + self.time_limit_s,
+                progress=case.progress,
+            )
+        except TimeoutError:
+            cause = f"the iterated LP did not finish in {self.time_limit_s:g} s. Raise time_limit_s"
+        except SolverError as error:
+            cause = f"the iterated LP failed: {error}. Raise the tolerance"
+        raise SolverError(f"{cause}, or {USE_CLOSED_FORM}.")
+
+
+def _agent_buses(network: Network) -> tuple[BoolArray, BoolArray]:
+    """The buses that can have generation, and those that can have load."""
+    units, loads = network.generators, network.loads
+    terminal, terminal_mw = network.link_terminals
+    live = np.concatenate([network.live["generators"], network.live["loads"], terminal >= 0])
+    bus = np.concatenate([network.generator_index, network.load_index, terminal])
+    mw = np.concatenate([units.p_max_mw, -loads.p_mw, terminal_mw])
+    every = np.arange(len(network.buses))
+    return np.isin(every, bus[live & (mw > 0)]), np.isin(every, bus[live & (mw < 0)])

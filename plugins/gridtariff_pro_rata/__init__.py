@@ -1,0 +1,19 @@
+"""The postage stamp alone."""
+
+import attrs
+import numpy as np
+
+from gridtariff import Allocation, Allocator, Case, hookimpl
+
+
+@attrs.frozen
+class ProRata(Allocator):
+    """Every MW of a side pays the same, wherever it is."""
+
+    def allocate(self, case: Case) -> Allocation:
+        return Allocation(np.zeros(len(case.users)))
+
+
+@hookimpl
+def gridtariff_allocators() -> dict[str, type[Allocator]]:
+    return {"pro_rata": ProRata}

@@ -1,0 +1,46 @@
+"""The package as others get it: from a wheel and from a git URL, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from grids import ROOT
+
+pytestmark = pytest.mark.slow
+
+
+def call(*command, cwd):
+    clean = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=clean, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_init_then_run(way, tmp_path):
+    clone, work, programs = tmp_path / "clone", tmp_path / "work", tmp_path / "venv/bin"
+    shutil.copytree(
+        ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "results")
+    )
+    work.mkdir()
+    call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    if way == "wheel":
+        call(programs / "pip", "wheel", "--no-deps", clone, cwd=tmp_path)
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        call("git", "init", cwd=clone)
+        call("git", "add", ".", cwd=clone)
+        call("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Copy", cwd=clone)
+        requirement = f"git+{clone.as_uri()}"
+    call(programs / "pip", "install", "--no-compile", requirement, cwd=work)
+    shutil.rmtree(clone)
+
+    call(programs / "gridtariff", "init", cwd=work)
+    printed = call(programs / "gridtariff", "run", "study.toml", "--out", "out", cwd=work)
+    assert all(name in printed for name in ("pro_rata", "nodal_lrmc", "minmax"))
+    assert (work / "out/tariffs.csv").is_file()
+    strays = "import importlib.util as u; print(u.find_spec('core'), u.find_spec('plugins'))"
+    assert call(programs / "python", "-c", strays, cwd=work).split() == ["None", "None"]
