@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 STUDY ?= configs/ieee118.toml
 
-.PHONY: run test test-slow lint format benchmarks
+.PHONY: run test test-slow lint format docs benchmarks
 
 run: $(VENV)/has-gridtariff
 	$(BIN)/gridtariff run $(STUDY)
@@ -23,6 +23,9 @@ lint: $(VENV)/has-lint
 format: $(VENV)/has-lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/has-gridtariff
+	$(BIN)/python docs/update_tables.py
 
 benchmarks: $(VENV)/has-test $(VENV)/has-cases
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done

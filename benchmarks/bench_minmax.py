@@ -6,11 +6,11 @@ import sys
 from functools import partial
 
 import numpy as np
-from measure import report, seconds, study
 from scipy import sparse
 from scipy.optimize import linprog
 
 import gridtariff
+from measure import report, seconds, study
 
 
 def cold_iteration(results: gridtariff.Results, sides: list[str]) -> float:

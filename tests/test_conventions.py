@@ -43,6 +43,11 @@ def test_load_without_generation_names_its_buses():
     assert "buses x, y" in message
 
 
+def test_branches_that_reach_no_user_are_reported():
+    results = run(network([(1, 2, 0.1), (8, 9, 0.1)], [(1, 100)], [(2, 8)]))
+    assert results.warnings[0].endswith("their cost goes to the stamp: 8-9")
+
+
 def test_too_much_fixed_generation_names_the_scenario():
     message = problems(network(LINE, [(1, 200)], [(2, -60), (3, 100)]), scenarios=TWO_LEVELS)
     assert "scenario 'low'" in message

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gridtariff as gt
-from gridtariff_formats.matpower import MatpowerReader
 from grids import BY_REACTANCE, column, problems, run
+from gridtariff_formats.matpower import MatpowerReader
 
 CASE = """function mpc = three
 mpc.version = '2';

@@ -66,6 +66,7 @@ def test_an_ambiguous_number_needs_the_key(tmp_path, mark, value):
         ("bus,p_mw\n2,\n", "line 2, column p_mw: load 'D2' has no p_mw"),
         ("bus,p_mw\n,4\n", "line 2, column bus"),
         ("bus,p_mw\n2,45 MW\n", "'45 MW' is not a number"),
+        ("id,bus,p_mw\na,2,45\nb,4,5\nTotal,6,50\n", "line 4: this is a row of totals"),
         ("bus,p_mw\n2,1e999\n", "infinite p_mw"),
         ("bus;p_mw\n2;4.5\n4;6.5\n6;1,5\n", "line 4, column p_mw: '1,5' is not a number"),
         ("bus,p_mw,in_service\n2,45,maybe\n", "neither true nor false"),

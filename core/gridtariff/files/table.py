@@ -15,6 +15,7 @@ import numpy as np
 from gridtariff.files.numbers import Mark, decimal_mark, parse_number
 from gridtariff.files.sheet import Sheet, column_name, split_sheet
 from gridtariff.files.text import read_text
+from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import InputError, Problem, listing, nearest
 from gridtariff.model.options import option
 from gridtariff.model.table import ROWS_NAMED, Column, Origin
@@ -22,6 +23,7 @@ from gridtariff.model.table import ROWS_NAMED, Column, Origin
 _FLAGS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "off"), False
 )
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|soma|suma|gesamt):?", re.IGNORECASE)
 _WHOLE = re.compile(r"(-?\d+)[.,]00?")  # a spreadsheet's 1.0 for the bus 1; 1.000 may be 1000
 
 
@@ -83,6 +85,9 @@ def read_table(
         if more := [line for line, _ in faulty[ROWS_NAMED:]]:
             cause = f"the cells of lines {listing(more)} cannot be read either"
             problems.append(Problem(cause, "as above", file=str(path), place=f"column {name}"))
+    problems += _total_rows(
+        path, sheet, [v for n, v in values.items() if columns[n].kind == "number"]
+    )
     origin = Origin(str(path), np.array(sheet.lines, dtype=np.intp))
     return TableData(values, origin, tuple(problems), tuple(warnings))
 
@@ -163,6 +168,16 @@ def _overlong_rows(path: Path, sheet: Sheet) -> Iterator[Problem]:
         if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in row):
             cause = "a quoted cell runs on over other rows"
             yield Problem(cause, "close the quote", file=str(path), place=f"line {line}")
+
+
+def _total_rows(path: Path, sheet: Sheet, numbers: list[FloatArray]) -> Iterator[Problem]:
+    """A spreadsheet's row of sums can pass for equipment, and would count everything twice."""
+    for row, cells in enumerate(sheet.rows):
+        if _TOTAL.fullmatch(next(filter(None, cells))) and any(
+            np.isclose(values[row], np.nansum(values[:row]), rtol=1e-3) for values in numbers
+        ):
+            place = f"line {sheet.lines[row]}"
+            yield Problem("this is a row of totals", "remove it", file=str(path), place=place)
 
 
 def _table_warnings(

@@ -49,7 +49,9 @@ def texts(values: Any) -> TextArray:
     """Identifiers are text, also where they were given as numbers."""
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iuf":
         distinct, position = np.unique(values, return_inverse=True)
-        return np.array([_text(value) for value in distinct.tolist()], dtype=object)[position]
+        whole = (np.abs(distinct) < 2**53).all() and (distinct % 1 == 0).all()
+        names = map(str, distinct.astype(int).tolist()) if whole else map(_text, distinct.tolist())
+        return np.array(list(names), dtype=object)[position]
     cells = np.array(values, dtype=object)
     if set(map(type, cells.flat)) <= {str}:
         return cells

@@ -24,6 +24,7 @@ _UNSAFE_IN_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.|[. ]$|\.(?=(csv|json)$)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]|[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
+_MAY_NEED_CARE = re.compile(rf"{_NEEDS_QUOTES.pattern}|\0[\s=+\-@]")
 
 
 def folder_name(name: str) -> str:
@@ -45,8 +46,12 @@ def _text_cell(value: object) -> str:
 def _cells(column: pd.Series[Any]) -> list[str]:
     # Each distinct value is spelt once: several times faster than to_csv on these tables.
     codes, values = column.factorize()
-    spell = repr if column.dtype.kind in "fiu" else _text_cell
-    spelt = np.array([*map(spell, values.tolist()), ""], dtype=object)  # missing is code -1
+    distinct = values.tolist()
+    if column.dtype.kind in "fiu":
+        distinct = list(map(repr, distinct))
+    elif set(map(type, distinct)) != {str} or _MAY_NEED_CARE.search("\0".join(["", *distinct])):
+        distinct = list(map(_text_cell, distinct))
+    spelt = np.array([*distinct, ""], dtype=object)  # a missing value has the code -1
     return spelt[codes].tolist()  # type: ignore[no-any-return]
 
 

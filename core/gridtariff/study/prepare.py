@@ -9,7 +9,7 @@ import numpy as np
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import power_flow
 from gridtariff.model.arrays import sum_by
-from gridtariff.model.errors import PluginError
+from gridtariff.model.errors import PluginError, listing
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.case import Case, Progress
@@ -44,7 +44,20 @@ def prepare_case(study: Study, progress: Progress) -> tuple[Case, list[str]]:
         dispatches=tuple(dispatches),
         progress=progress,
     )
-    return case, [*study.document.warnings, *_dispatch_warnings(study.scenarios, dispatches)]
+    warnings = [*study.document.warnings, *_unused_islands(case)]
+    return case, [*warnings, *_dispatch_warnings(study.scenarios, dispatches)]
+
+
+def _unused_islands(case: Case) -> Iterator[str]:
+    """Often the trace of a mistyped bus."""
+    network, island = case.network, case.power_flow.island
+    used = island[np.concatenate([case.users.bus_index, network.link_terminals[0]])]
+    adrift = ~np.isin(island[network.from_index], used)
+    if adrift.any():
+        yield (
+            "these branches are connected to no user, and their cost goes to the stamp:"
+            f" {listing(network.branches.id[adrift])}"
+        )
 
 
 def _check_dispatch(network: Network, dispatch: Dispatch, author: str) -> None:

@@ -10,7 +10,7 @@ import types
 import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, cast, get_args, get_origin
 
 import attrs
 import cattrs
@@ -72,11 +72,11 @@ def _is_sequence(kind: Any) -> bool:
 def _sequence(value: Any, kind: Any) -> Any:
     if not isinstance(value, list | tuple):
         raise TypeError(value)
-    items = get_args(kind)
-    if get_origin(kind) is not tuple or ... in items:
+    items, container = get_args(kind), cast("type", get_origin(kind))
+    if container is not tuple or ... in items:
         items = items[:1] * len(value)
     converted = (convert(item, item_kind) for item, item_kind in zip(value, items, strict=True))
-    return list(converted) if get_origin(kind) is list else tuple(converted)
+    return list(converted) if container is list else tuple(converted)
 
 
 _CONVERTER = cattrs.Converter(forbid_extra_keys=True, detailed_validation=False)
