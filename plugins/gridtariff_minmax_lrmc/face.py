@@ -28,7 +28,7 @@ Status = highspy.HighsBasisStatus
 PRIMAL, DUAL = 4, 1  # HiGHS's simplex strategies
 OBJECTIVE = 1e3  # the cost of z: it makes HiGHS's dual tolerance finer than its floor of 1e-10
 PRICE = 1e-12  # a pair enters when its reduced cost is below minus this
-COLUMNS_PER_ROW = 3  # beyond this, the pairs that are furthest from entering are put back
+COLUMNS_PER_ROW = 2  # beyond this, the pairs that are furthest from entering are put back
 
 
 def _new_highs() -> highspy.Highs:

@@ -5,14 +5,22 @@ from __future__ import annotations
 import typing
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
+from typing import Any, Generic, TypeVar, get_args
 
 import attrs
 
 from gridtariff.model.errors import suggest
 from gridtariff.model.options import Bounds
 from gridtariff.study.document import Document, Key
-from gridtariff.study.values import alternatives, convert, describe, is_option, plain, spell
+from gridtariff.study.values import (
+    alternatives,
+    convert,
+    describe,
+    is_literal,
+    is_option,
+    plain,
+    spell,
+)
 
 T = TypeVar("T")
 _FAULTY = object()
@@ -101,7 +109,7 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
     try:
         converted = convert(value, kind)
     except ValueError:
-        choices = [str(c) for k in kinds if get_origin(k) is Literal for c in get_args(k)]
+        choices = [str(c) for k in kinds if is_literal(k) for c in get_args(k)]
         fix = suggest(value, choices) if choices and isinstance(value, str) else "change it"
         if isinstance(value, str) and not choices and {bool, int, float} & set(kinds):
             fix = "write it without quotes"

@@ -10,7 +10,7 @@ import types
 import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, cast, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import attrs
 import cattrs
@@ -30,6 +30,10 @@ _SCALARS: dict[Any, tuple[str, Any, Callable[[Any], Any]]] = {
 
 def _is_union(kind: Any) -> bool:
     return get_origin(kind) in (typing.Union, types.UnionType)
+
+
+def is_literal(kind: Any) -> bool:
+    return get_origin(kind) is Literal
 
 
 def alternatives(kind: Any) -> list[Any]:
@@ -72,8 +76,9 @@ def _is_sequence(kind: Any) -> bool:
 def _sequence(value: Any, kind: Any) -> Any:
     if not isinstance(value, list | tuple):
         raise TypeError(value)
-    items, container = get_args(kind), cast("type", get_origin(kind))
-    if container is not tuple or ... in items:
+    items: list[Any] = list(get_args(kind))
+    container: Any = get_origin(kind)
+    if container is not tuple or items[-1] is ...:
         items = items[:1] * len(value)
     converted = (convert(item, item_kind) for item, item_kind in zip(value, items, strict=True))
     return list(converted) if container is list else tuple(converted)
@@ -83,7 +88,7 @@ _CONVERTER = cattrs.Converter(forbid_extra_keys=True, detailed_validation=False)
 _CONVERTER.register_structure_hook_func(lambda kind: kind in _SCALARS, _scalar)
 for _kind in (bool, int, float, str, Path):
     _CONVERTER.register_structure_hook(_kind, _scalar)
-_CONVERTER.register_structure_hook_func(lambda kind: get_origin(kind) is Literal, _literal)
+_CONVERTER.register_structure_hook_func(is_literal, _literal)
 _CONVERTER.register_structure_hook_func(_is_union, _union)
 _CONVERTER.register_structure_hook_func(_is_sequence, _sequence)
 
@@ -102,7 +107,7 @@ def describe(kind: Any) -> str:
         return _SCALARS[kind][0]
     if _is_union(kind):
         return " or ".join(map(describe, alternatives(kind)))
-    if get_origin(kind) is Literal:
+    if is_literal(kind):
         return " or ".join(map(spell, get_args(kind)))
     if _is_sequence(kind):
         return f"[{', '.join('...' if k is ... else describe(k) for k in get_args(kind))}]"
