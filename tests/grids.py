@@ -53,6 +53,7 @@ def random_network(seed, buses=9, islands=1, ties=True):
             from_bus=start,
             to_bus=end,
             x_pu=x,
+            r_pu=np.abs(x) / 8,
             tap=np.where(rng.random(count) < 0.3, rng.uniform(0.9, 1.1, count), 0),
             shift_deg=shift,
             rating_mw=rng.uniform(40, 200, count),
@@ -62,6 +63,7 @@ def random_network(seed, buses=9, islands=1, ties=True):
             id=[f"G{n}" for n in range(len(unit_bus))],
             bus=unit_bus,
             p_max_mw=rng.uniform(110, 250, len(unit_bus)),
+            marginal_cost=rng.uniform(10, 60, len(unit_bus)),
         ),
         loads=gt.Loads(bus=load_bus, p_mw=load_mw),
     )
@@ -97,6 +99,16 @@ def assert_matches_reference(results, case, columns):
         np.testing.assert_allclose(by_bus["mw"], expected["mw"], rtol=1e-8)
         error = (by_bus["charge"] / by_bus["mw"] - expected[name]).abs().max()
         assert error <= 1e-6 * expected[name].mean(), name
+
+
+def write_case(case, folder):
+    """A PYPOWER case as a MATPOWER file."""
+    text = f"function mpc = c\nmpc.baseMVA = {case['baseMVA']};\n"
+    for key in ("bus", "gen", "branch", "gencost"):
+        rows = ";\n".join(" ".join(map(repr, row)) for row in case[key].tolist())
+        text += f"mpc.{key} = [\n{rows}\n];\n"
+    (folder / "case.m").write_text(text)
+    return folder / "case.m"
 
 
 def pglib_path(name):

@@ -4,7 +4,7 @@ import pytest
 from pypower import api as pypower
 
 import gridtariff as gt
-from grids import BY_REACTANCE, network, problems, random_network, run
+from grids import BY_REACTANCE, network, problems, random_network, run, write_case
 from gridtariff.grid import bridges, islands, power_flow
 from oracles import by_bus, dense_flows, dense_ptdf, pypower_flows
 
@@ -33,12 +33,7 @@ def test_flows_equal_pypowers(name, base_mva, tmp_path):
     case["baseMVA"] = base_mva
     case["branch"][[3, 20], 9] = 4.0, -2.5
     case["branch"][1, 10] = name == "case300"  # a bridge there
-    path = tmp_path / "case.m"
-    text = f"function mpc = c\nmpc.baseMVA = {base_mva};\n"
-    for key in ("bus", "gen", "branch"):
-        rows = ";\n".join(" ".join(map(repr, row)) for row in case[key].tolist())
-        text += f"mpc.{key} = [\n{rows}\n];\n"
-    path.write_text(text)
+    path = write_case(case, tmp_path)
     results = run(path, costs=BY_REACTANCE)
     expected = pypower_flows(powerio.parse(path).value.to_ppc(), results.dispatch)
     np.testing.assert_allclose(results.flows["flow_mw"], expected, atol=1e-8)

@@ -6,7 +6,8 @@ import pytest
 
 import gridtariff as gt
 from grids import BY_REACTANCE, PER_MW, pglib_cases, pglib_path, problems, run
-from oracles import assert_exchanges_give_the_tariffs, pypower_flows
+from gridtariff.grid import bridges, power_flow
+from oracles import assert_exchanges_give_the_tariffs, by_bus, pypower_flows
 
 pytestmark = pytest.mark.slow
 
@@ -47,6 +48,28 @@ def test_the_iterated_lp_finishes_with_feasible_factors(model, name):
 def test_the_closed_form_has_exchange_factors_at_scale(name):
     results = run(f"pglib:{name}", PER_MW | {"exchanges": True}, costs=BY_REACTANCE)
     assert_exchanges_give_the_tariffs(results, per_mw=True)
+
+
+@pytest.mark.parametrize("name", pglib_cases(3200))
+def test_the_optimal_dispatch_keeps_the_ratings(name):
+    results = run(f"pglib:{name}", costs=BY_REACTANCE, dispatch={"use": "opf"})
+    assert results.scenarios["unserved_mw"][0] == 0
+    assert (
+        results.flows["flow_mw"].abs() <= results.networks["base"].branches.rating_mw + 1e-3
+    ).all()
+
+
+@pytest.mark.parametrize("name", ["case30_as", "case57_ieee", "case118_ieee", "case300_ieee"])
+def test_a_committed_dispatch_with_reserve_survives_every_outage(name):
+    rule = {"use": "scopf", "commitment": True, "reserve": True, "gap": 1e-3}
+    results = run(f"pglib:{name}", costs=BY_REACTANCE, dispatch=rule)
+    grid = results.networks["base"]
+    injection = by_bus(grid, results.dispatch, "generator") - by_bus(grid, results.dispatch, "load")
+    for lost in np.flatnonzero(~bridges(grid)):
+        rest = grid.replace(branches=grid.branches.take(np.arange(len(grid.branches)) != lost))
+        assert (
+            np.abs(power_flow(rest).flow_mw(injection)) <= rest.branches.emergency_mw + 1e-3
+        ).all()
 
 
 def test_the_iterated_lp_refuses_a_large_case():

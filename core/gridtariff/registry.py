@@ -11,7 +11,7 @@ import attrs
 import pluggy
 
 from gridtariff import hookspecs
-from gridtariff.dispatch import GivenDispatch, ProRataDispatch
+from gridtariff.dispatch import GivenDispatch, OptimalDispatch, ProRataDispatch, SecureDispatch
 from gridtariff.model.errors import PluginError, suggest
 
 Kind: TypeAlias = Literal[
@@ -24,7 +24,12 @@ class _Core:
 
     @hookspecs.hookimpl
     def gridtariff_dispatch_rules(self) -> Mapping[str, type]:
-        return {"pro_rata": ProRataDispatch, "given": GivenDispatch}
+        return {
+            "pro_rata": ProRataDispatch,
+            "given": GivenDispatch,
+            "opf": OptimalDispatch,
+            "scopf": SecureDispatch,
+        }
 
 
 class Registry:

@@ -57,11 +57,11 @@ class Solver:
 
         limits: dict[str, Any] = {"timelimit": time_limit_s}
         if self._keys:
-            seconds = (
-                time_limit_s if self._keys == _LIMIT_KEYS["highs"] else math.ceil(time_limit_s)
-            )
-            gaps = {} if gap is None else {self._keys[1]: gap}
-            limits = {"options": {self._keys[0]: seconds, **gaps}}
+            highs = self._keys == _LIMIT_KEYS["highs"]
+            options = {self._keys[0]: time_limit_s if highs else math.ceil(time_limit_s)}
+            options |= {} if gap is None else {self._keys[1]: gap}
+            # HiGHS would print a line for every coefficient that Pyomo updates to zero.
+            limits = {"options": options | ({"output_flag": False} if highs else {})}
         results = self._solver.solve(model, load_solutions=False, **limits)
         reason = str(results.solver.termination_condition)
         if reason in ("infeasible", "infeasibleOrUnbounded"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -36,6 +37,7 @@ COLUMNS = {
     "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PF": 3, "LOSS0": 15, "LOSS1": 16},
 }
 ISOLATED = 4
+PIECEWISE, POLYNOMIAL = 1, 2
 
 
 @attrs.frozen
@@ -132,10 +134,32 @@ def _generators(case: CaseFile) -> Generators:
         p_mw=gen["PG"],
         p_max_mw=gen["PMAX"],
         p_min_mw=gen["PMIN"],
+        **_costs(case, len(gen["PG"])),
         technology=_labels(case, "genfuel", len(gen["PG"])),
         in_service=gen["GEN_STATUS"] > 0,
         origin=origin,
     )
+
+
+def _costs(case: CaseFile, units: int) -> dict[str, Any]:
+    """A cost that is cubic or incomplete is left empty, which only optimal dispatch objects to."""
+    if "gencost" not in case.matrices or len(case.matrices["gencost"].values) not in (
+        units,
+        2 * units,
+    ):
+        return {}
+    polynomial, curves = np.full((units, 3), np.nan), [""] * units
+    for unit, row in enumerate(case.matrices["gencost"].values[:units].tolist()):
+        model, size = row[0], row[3] * (2 if row[0] == PIECEWISE else 1)
+        terms = row[4 : 4 + int(size)] if 0 < size <= len(row) - 4 else [math.nan]
+        if not all(map(math.isfinite, terms)):
+            continue
+        if model == PIECEWISE:
+            curves[unit] = " ".join(map("{!r}:{!r}".format, terms[::2], terms[1::2]))
+        elif model == POLYNOMIAL and not any(terms[:-3]):
+            polynomial[unit] = [0, 0, *terms][-3:]
+    names = ("quadratic_cost", "marginal_cost", "no_load_cost")
+    return dict(zip(names, polynomial.T, strict=True)) | {"cost_curve": curves}
 
 
 def _links(case: CaseFile) -> Links:
@@ -155,6 +179,8 @@ def _not_modelled(case: CaseFile) -> Iterator[str]:
     things = ["limits on angle differences"] * bool(
         ((angle_limits > 0) & (angle_limits < 360)).any()
     )
+    gencost = case.matrices.get("gencost")
+    things += ["start-up and shut-down costs"] * bool(gencost and gencost.values[:, 1:3].any())
     things += [f"mpc.{field}" for field in case.other_fields]
     if things:
         yield f"{case.path.name} holds what is not modelled: {', '.join(things)}"

@@ -25,17 +25,22 @@ Column = tuple[str, list[str]]
 
 
 def show_comparison(results: Results) -> None:
-    methods = dict(tuple(results.tariffs.groupby("method", sort=False)))
+    first = results.tariffs[results.tariffs["case"] == results.tariffs["case"].iloc[0]]
+    methods = dict(tuple(first.groupby("method", sort=False)))
+    several = len(results.networks) > 1
     say("Tariffs are in money per MW and year, and charges in money a year.")
+    if several:
+        say(f"Users are shown for the case {first['case'].iloc[0]}. All cases are in tariffs.csv.")
     for kind in ("generator", "load"):
         side = {str(name): rows[rows["kind"] == kind] for name, rows in methods.items()}
         _show_users(kind, side)
     _show_spread({str(name): rows for name, rows in methods.items()})
     summary = results.summary
     say("\nRevenue")
-    money = [name for name in summary.columns if name not in ("method", "case")]
+    money = ["revenue", "collected", "from_generators", "from_loads"]
+    money += ["congestion_rent"] if summary["congestion_rent"].any() else []
     _show_table(
-        [("method", summary["method"].tolist())],
+        [(name, summary[name].tolist()) for name in ("method", "case")[: 1 + several]],
         [(name.replace("_", " "), _numbers(summary[name])) for name in money],
     )
     say()

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
 from gridtariff.grid.flows import power_flow
-from gridtariff.model.arrays import FloatArray, ratio, sum_by
+from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network
+from gridtariff.model.options import option
 from gridtariff.model.scenario import Scenario
 
 ROUNDING = 1e-9  # of an island's power
@@ -21,9 +23,28 @@ ROUNDING = 1e-9  # of an island's power
 class ProRataDispatch(DispatchRule):
     """Run every generator of an island at the same share of its capacity."""
 
+    by: Literal["island", "zone"] = option(
+        "island",
+        help="With `zone`, each zone meets its own load as far as it can, and the zones with"
+        " capacity to spare make up the rest.",
+    )
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        buses, at = network.buses, np.concatenate([network.generator_index, network.load_index])
+        unzoned = np.isin(np.arange(len(buses)), at) & (buses.zone == "") & (self.by == "zone")
+        return buses.problems(
+            unzoned & buses.in_service, "zone", "has no zone", "give it one in a buses table"
+        )
+
     def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
+        zones = np.unique(network.buses.zone.astype(str), return_inverse=True)[1]
+        island = power_flow(network).island
+        region = np.unique(island * len(zones) + zones, return_inverse=True)[1]
         for scenario in scenarios:
-            yield _scale(network, scenario, network.generators.p_max_mw)
+            pattern_mw = scenario.capacity_mw(network)
+            if self.by == "zone":
+                pattern_mw = _by_region(network, scenario, region, pattern_mw)
+            yield _scale(network, scenario, pattern_mw)
 
 
 @attrs.frozen
@@ -40,12 +61,34 @@ class GivenDispatch(DispatchRule):
         )
 
     def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
-        given_mw = np.nan_to_num(network.generators.p_mw)
+        units = network.generators
         for scenario in scenarios:
+            capacity_mw, given_mw = scenario.capacity_mw(network), np.nan_to_num(units.p_mw)
+            given_mw = np.where(
+                capacity_mw < units.p_max_mw, np.minimum(given_mw, capacity_mw), given_mw
+            )
             result = _scale(network, scenario, given_mw)
             yield attrs.evolve(
                 result, warnings=(*_mismatch(network, given_mw, result), *result.warnings)
             )
+
+
+def _by_region(
+    network: Network, scenario: Scenario, region: IntArray, capacity_mw: FloatArray
+) -> FloatArray:
+    """A pattern in which each region, a zone within an island, serves itself first."""
+    regions, unit_region = int(region.max()) + 1, region[network.generator_index]
+    island = power_flow(network).island[np.unique(region, return_index=True)[1]]
+    fixed_mw = np.minimum(capacity_mw, 0)
+    needed_mw = -sum_by(
+        region, network.injection_mw(fixed_mw, scenario.demand_mw(network)), regions
+    )
+    offered_mw = sum_by(unit_region, capacity_mw - fixed_mw, regions)
+    own_mw = np.clip(needed_mw, 0, offered_mw)
+    spare_mw = offered_mw - own_mw
+    called = ratio(sum_by(island, needed_mw - own_mw, 1), sum_by(island, spare_mw, 1))
+    output_mw = own_mw + spare_mw * np.clip(called, 0, 1)[island]
+    return fixed_mw + (capacity_mw - fixed_mw) * ratio(output_mw, offered_mw)[unit_region]
 
 
 def _scale(network: Network, scenario: Scenario, pattern_mw: FloatArray) -> Dispatch:
@@ -68,7 +111,7 @@ def _scale(network: Network, scenario: Scenario, pattern_mw: FloatArray) -> Disp
     return Dispatch(
         generator_mw=generator_mw,
         load_mw=load_mw,
-        warnings=tuple(_over_capacity(network, generator_mw)),
+        warnings=tuple(_over_capacity(network, scenario, generator_mw)),
     )
 
 
@@ -81,8 +124,8 @@ def _unbalanced(scenario: Scenario, buses: Iterable[str], needed_mw: float) -> P
     return Problem(cause, "raise the load, or turn negative loads into generators")
 
 
-def _over_capacity(network: Network, generator_mw: FloatArray) -> Iterator[str]:
-    excess_mw = generator_mw - np.maximum(network.generators.p_max_mw, 0)
+def _over_capacity(network: Network, scenario: Scenario, generator_mw: FloatArray) -> Iterator[str]:
+    excess_mw = generator_mw - np.maximum(scenario.capacity_mw(network), 0)
     over = excess_mw > ROUNDING * np.abs(generator_mw)
     if over.any():
         yield (

@@ -24,6 +24,14 @@ class Dispatch:
 
     generator_mw: FloatArray = attrs.field(converter=_frozen_copy)
     load_mw: FloatArray = attrs.field(converter=_frozen_copy)
+    """What is served."""
+    unserved_mw: float = 0.0
+    loss_mw: FloatArray | None = None
+    """By bus: demand that is no user's."""
+    price: FloatArray | None = None
+    """Money per MWh at each bus, if the rule has prices."""
+    cost: float | None = None
+    """Money per hour for generation."""
     warnings: tuple[str, ...] = ()
 
 
@@ -32,6 +40,10 @@ class DispatchRule(ABC):
 
     def check(self, network: Network) -> Iterable[Problem]:
         """What the rule needs and the network lacks. It is asked before any work starts."""
+        return ()
+
+    def warnings(self, network: Network) -> Iterable[str]:
+        """What to say about the dispatch of this network, whatever the scenario."""
         return ()
 
     @abstractmethod

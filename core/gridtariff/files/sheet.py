@@ -44,17 +44,25 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         start = reader.line_num + 1
 
 
-def split_sheet(path: Path, text: str, known: Collection[str]) -> Sheet:
-    """The header is the row, under any usual delimiter, that names most of the known columns."""
+def split_sheet(
+    path: Path, text: str, known: Collection[str], *, any_header: bool, decimal: str | None
+) -> Sheet:
+    """The header is the row, under any usual delimiter, that names most of the known columns.
+
+    With `any_header` it need name none, and is then the first row that is as wide as the last.
+    """
     try:
         top = "\n".join(text.split("\n", 10 * TITLE_ROWS)[: 10 * TITLE_ROWS])
+        heads = {d: list(islice(_records(top, d), TITLE_ROWS)) for d in DELIMITERS}
         candidates = [
             (len({column_name(cell) for cell in cells} & set(known)), -line, len(cells), delimiter)
-            for delimiter in DELIMITERS
-            for line, cells in islice(_records(top, delimiter), TITLE_ROWS)
+            for delimiter, records in heads.items()
+            for line, cells in records
         ]
         matches, minus_line, _, delimiter = max(candidates, default=(0, 0, 0, ""))
-        if not matches:
+        if any_header and candidates and not matches:
+            minus_line, delimiter = _first_full_row(path, heads, decimal)
+        elif not matches:
             fix = f"start it with a row of column names from: {listing(known, most=20)}"
             raise InputError(Problem("the table has no header row", fix, file=str(path)))
         (line, header), *body = (r for r in _records(text, delimiter) if r[0] >= -minus_line)
@@ -64,3 +72,22 @@ def split_sheet(path: Path, text: str, known: Collection[str]) -> Sheet:
     while not header[-1]:
         header.pop()
     return Sheet(header, line, [cells for _, cells in body], [n for n, _ in body], delimiter)
+
+
+def _first_full_row(
+    path: Path, heads: dict[str, list[tuple[int, list[str]]]], decimal: str | None
+) -> tuple[int, str]:
+    """Minus the line of the header, and the delimiter."""
+    delimiter = next(
+        (d for d in "\t;|" if len(heads[d][-1][1]) > 1), ";" if decimal == "," else ","
+    )
+    records = heads[delimiter]
+    width = sum(map(bool, records[-1][1]))
+    line, cells = next(record for record in records if sum(map(bool, record[1])) >= width)
+    # Whole numbers may name zones or buses, but not where they could be one value.
+    one_value = len(cells) == 1 or (len(cells) == 2 and delimiter == "," and line > records[0][0])
+    if re.fullmatch(r"[\d.,+-]+", "".join(cells)) and (one_value or not "".join(cells).isdigit()):
+        cause = "the table has no header row, or decimal commas hide it"
+        fix = 'start it with a row of column names, add a column named hour, or set decimal = ","'
+        raise InputError(Problem(cause, fix, file=str(path), place=f"line {line}"))
+    return -line, delimiter

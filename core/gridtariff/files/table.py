@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -51,17 +52,25 @@ class TableData:
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Column], form: TableFormat | None = None
+    path: Path,
+    columns: Mapping[str, Column],
+    form: TableFormat | None = None,
+    *,
+    others: Column | None = None,
 ) -> TableData:
     """Read a CSV file, however a spreadsheet saved it.
 
+    With `others`, every further column is read as that, under its heading as written.
     Raises `InputError` if the file or a required column is missing. Faulty cells are returned as
     problems, so that the caller can report them together with its own.
     """
     form = form or TableFormat()
     text, warnings = read_text(path, form.encoding)
-    sheet = split_sheet(path, text, columns)
+    sheet = split_sheet(path, text, columns, any_header=others is not None, decimal=form.decimal)
     names = [column_name(heading) for heading in sheet.header]
+    if others:
+        names = [n if n in columns else h for n, h in zip(names, sheet.header, strict=True)]
+        columns = dict.fromkeys(filter(None, names), others) | dict(columns)
     problems = [*_header_problems(path, sheet, names, columns), *_overlong_rows(path, sheet)]
     if any(spec.required and name not in names for name, spec in columns.items()):
         raise InputError(*problems)
@@ -147,8 +156,8 @@ def _header_problems(
         if columns[name].required and name not in meant.values():
             fix = f"add it, or rename one of: {listing(sheet.header, most=20)}"
             yield Problem(f"the column '{name}' is missing", fix, **where)
-    for name in columns:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1 and name in columns:
             yield Problem(f"the column '{name}' is there twice", "remove one", **where)
 
 

@@ -8,45 +8,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from gridtariff.grid.laplacian import Laplacian, incidence
 from gridtariff.grid.topology import components, islands
-from gridtariff.model.arrays import FloatArray, IntArray, ratio, read_only, sum_by
+from gridtariff.model.arrays import FloatArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network
 
 BASE_MVA = 100.0
 RESONANCE = 1e8  # MW on a branch per MW injected, beyond which the equations are singular
-
-
-class _Laplacian:
-    """Solves `A' diag(b) A angle = injection`, with angle 0 at each component's first node."""
-
-    def __init__(self, incidence: sparse.csr_array, b: FloatArray, component: IntArray) -> None:
-        grounded = np.unique(component, return_index=True)[1]
-        self._free = np.delete(np.arange(len(component)), grounded)
-        reduced = incidence[:, self._free]
-        matrix = sparse.csc_array(reduced.T @ sparse.diags_array(b) @ reduced)
-        self._lu = splu(
-            matrix,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.01,
-            options={"SymmetricMode": True},
-        )
-
-    def solve(self, injection: FloatArray) -> FloatArray:
-        angle = np.zeros(injection.shape)
-        angle[self._free] = self._lu.solve(injection[self._free])
-        return angle
-
-
-def _incidence(start: IntArray, end: IntArray, weight: FloatArray, nodes: int) -> sparse.csr_array:
-    """One row for each branch: `weight` at its start and `-weight` at its end."""
-    rows = np.arange(len(start))
-    entries = (np.concatenate([weight, -weight]), (np.tile(rows, 2), np.concatenate([start, end])))
-    matrix = sparse.csr_array(entries, shape=(len(start), nodes))
-    matrix.eliminate_zeros()
-    return matrix
 
 
 class PowerFlow:
@@ -64,20 +34,20 @@ class PowerFlow:
 
         self.island = islands(network)
         """The island of each bus."""
-        node = components(buses, start[tie], end[tie])
+        node = components(buses, start[tie], end[tie]) if tie.any() else np.arange(buses)
         node_island = self.island[np.unique(node, return_index=True)[1]]
         nodes = len(node_island)
-        self._incidence = _incidence(start, end, live.astype(float), buses)
+        self._incidence = incidence(start, end, live.astype(float), buses)
         self._node = node
         self._pool: Any = sparse.csr_array(
             (np.ones(buses), (node, np.arange(buses))), (nodes, buses)
         )
-        self._flow_per_angle = _incidence(node[start], node[end], b, nodes)
-        self._tie_incidence = _incidence(start, end, tie.astype(float), buses)
-        self._ties = _Laplacian(self._tie_incidence, tie.astype(float), node) if tie.any() else None
+        self._flow_per_angle = incidence(node[start], node[end], b, nodes)
+        self._tie_incidence = incidence(start, end, tie.astype(float), buses)
+        self._ties = Laplacian(self._tie_incidence, tie.astype(float), node) if tie.any() else None
         try:
-            between_nodes = _incidence(node[start], node[end], live.astype(float), nodes)
-            self._grid = _Laplacian(between_nodes, b, node_island)
+            between_nodes = incidence(node[start], node[end], live.astype(float), nodes)
+            self._grid = Laplacian(between_nodes, b, node_island)
         except RuntimeError:
             raise InputError(_singular(network)) from None
         if (b < 0).any():
@@ -85,19 +55,27 @@ class PowerFlow:
             if not np.abs(self.flow_change(probe)).max() < RESONANCE * buses:
                 raise InputError(_singular(network))
 
+        self._b = b
         shift = np.radians(branches.shift_deg) * live
-        if self._ties:
-            # A tie's shift is a fixed angle between its ends, which its neighbours then see.
-            shift -= self._incidence @ self._ties.solve(self._tie_incidence.T @ shift)
-            if problems := list(_shifted_tie_loops(network, shift * tie)):
-                raise InputError(*problems)
-        forced_mw = -b * shift
-        self.shift_flow_mw = read_only(forced_mw - self.flow_change(self._incidence.T @ forced_mw))
-        """What the phase shifters drive round the grid when nothing is injected."""
+        if problems := list(_shifted_tie_loops(network, self._past_ties(shift) * tie)):
+            raise InputError(*problems)
+        self._shift_flow_mw = self.loop_flow_mw(shift)
+
+    def _past_ties(self, shift: FloatArray) -> FloatArray:
+        """A tie's shift is a fixed angle between its ends, which its neighbours then see."""
+        if not self._ties:
+            return shift
+        angle = self._ties.solve(self._tie_incidence.T @ shift)
+        return np.asarray(shift - self._incidence @ angle)
+
+    def loop_flow_mw(self, shift_rad: FloatArray) -> FloatArray:
+        """What these phase shifts, by branch, drive round the grid when nothing is injected."""
+        forced_mw = -self._b * self._past_ties(shift_rad)
+        return forced_mw - self.flow_change(self._incidence.T @ forced_mw)
 
     def flow_mw(self, injection_mw: FloatArray) -> FloatArray:
         """The flow on each branch, for injections by bus that balance in each island."""
-        flow_mw: FloatArray = self.flow_change(injection_mw) + self.shift_flow_mw
+        flow_mw: FloatArray = self.flow_change(injection_mw) + self._shift_flow_mw
         return flow_mw
 
     def flow_change(self, injection_mw: FloatArray) -> FloatArray:
@@ -105,7 +83,8 @@ class PowerFlow:
 
         What does not balance is taken at the first bus of its island.
         """
-        flow: FloatArray = self._flow_per_angle @ self._grid.solve(self._pool @ injection_mw)
+        by_node = self._pool @ injection_mw if self._ties else injection_mw
+        flow: FloatArray = self._flow_per_angle @ self._grid.solve(by_node)
         if self._ties:
             left = injection_mw - self._incidence.T @ flow
             flow += self._tie_incidence @ self._ties.solve(left)

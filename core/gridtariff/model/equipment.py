@@ -156,6 +156,24 @@ class Generators(Table):
     marginal_cost: FloatArray = field(
         default=None, converter=numbers, metadata=column("number", "Money per MWh.")
     )
+    quadratic_cost: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Money per hour for each MW squared. Empty is 0.", empty=0),
+    )
+    no_load_cost: FloatArray = field(
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Money per hour while it is on. Empty is 0.", empty=0),
+    )
+    cost_curve: TextArray = field(
+        default="",
+        converter=texts,
+        metadata=column(
+            "text",
+            "Points of MW and money per hour, as `0:0 50:600 80:1200`, in place of those three.",
+        ),
+    )
     technology: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
     mttf_h: FloatArray = field(
         default=None,

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
 from gridtariff.model.arrays import FloatArray
+from gridtariff.model.errors import Problem, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
+from gridtariff.model.profile import Profile, Quantity
 
 
 @attrs.frozen
@@ -17,8 +21,42 @@ class Scenario:
     name: str = option(help="Its name in the results.")
     load_scale: float = option(1.0, help="Multiplies every positive demand.", minimum=0)
     hours: float = option(8760.0, help="Hours a year. They weight the scenario.", minimum=0)
+    load_mw: dict[str, float] = option(
+        attrs.Factory(dict), help="The demand of single loads, by id, in place of the scaled one."
+    )
+    availability: dict[str, float] = option(
+        attrs.Factory(dict), help="The share of `p_max_mw` that single generators have, by id."
+    )
+    _profiles: tuple[Profile, ...] = attrs.field(default=(), kw_only=True, repr=False)
+    _row: int = attrs.field(default=0, kw_only=True, repr=False)
 
     def demand_mw(self, network: Network) -> FloatArray:
         """Each load's demand. Negative demand is fixed generation, so it is not scaled."""
         p_mw = network.loads.p_mw
-        return np.where(p_mw > 0, p_mw * self.load_scale, p_mw)
+        return self._varied(network, "load", np.where(p_mw > 0, p_mw * self.load_scale, p_mw))
+
+    def capacity_mw(self, network: Network) -> FloatArray:
+        """The most that each generator can give."""
+        return self._varied(network, "availability", network.generators.p_max_mw.copy())
+
+    def _varied(self, network: Network, of: Quantity, mw: FloatArray) -> FloatArray:
+        for profile in self._profiles:
+            if profile.of == of:
+                profile.apply(network, self._row, mw)
+        if own := self.load_mw if of == "load" else self.availability:
+            values = np.array([list(own.values())])
+            Profile(of, "user", tuple(own), values, in_mw=of == "load").apply(network, 0, mw)
+        return mw
+
+    def check(self, network: Network) -> Iterator[Problem]:
+        """Ids that the network does not have, and shares that are none."""
+        for table, values in (
+            (network.loads, self.load_mw),
+            (network.generators, self.availability),
+        ):
+            for name in sorted(set(values).difference(table.id) if values else ()):
+                yield Problem(f"unknown {table.noun} '{name}'", suggest(name, table.id))
+        for name, share in self.availability.items():
+            if not 0 <= share <= 1:
+                cause = f"the availability of '{name}' is {share:g}"
+                yield Problem(cause, "give a share of its capacity from 0 to 1")

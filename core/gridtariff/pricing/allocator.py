@@ -20,6 +20,8 @@ class Allocation:
 
     locational: FloatArray
     """Money per MW and year, for each of `case.users`."""
+    congestion_rent: float = attrs.field(default=0.0, kw_only=True)
+    """Money a year that the method takes off the revenue, because the market collects it."""
     tables: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     """What only this method knows, by name: each a DataFrame, or a dict of columns."""
     warnings: Sequence[str] = attrs.field(default=(), kw_only=True)

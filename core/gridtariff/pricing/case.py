@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import PowerFlow, power_flow
-from gridtariff.model.arrays import FloatArray, read_only
+from gridtariff.model.arrays import FloatArray, ratio, read_only
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.point import OperatingPoint
 from gridtariff.pricing.users import Users, find_users
 
+T = TypeVar("T")
 Billing: TypeAlias = Literal["peak", "capacity", "energy"]
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a task's name, how much of it is done, and its size."""
@@ -37,6 +38,7 @@ class Case:
     """Call `progress(task, done, total)` during long work."""
     _billing: Billing
     _dispatches: tuple[Dispatch, ...]
+    _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
 
     @property
     def power_flow(self) -> PowerFlow:
@@ -68,14 +70,31 @@ class Case:
             )
         return read_only(billed_mw)
 
+    @cached_property
+    def congestion_rent(self) -> float:
+        """Money a year that the nodal prices leave with the grid. Zero without optimal dispatch."""
+        return sum(point.congestion_rent * point.scenario.hours for point in self.points())
+
+    def point(self, number: int) -> OperatingPoint:
+        """The operating point of `scenarios[number]`. Its flows are solved when asked for."""
+        scenario, dispatch = self.scenarios[number], self._dispatches[number]
+        return OperatingPoint(scenario, dispatch, self.network, self.users)
+
     def points(self) -> Iterator[OperatingPoint]:
-        """The operating point of each scenario. Flows are solved when asked for, and not kept."""
-        for done, (scenario, dispatch) in enumerate(
-            zip(self.scenarios, self._dispatches, strict=True)
-        ):
-            self.progress("scenarios", done, len(self.scenarios))
-            yield OperatingPoint(scenario, dispatch, self.network, self.users)
-        self.progress("scenarios", len(self.scenarios), len(self.scenarios))
+        """The operating point of each scenario in turn."""
+        for number in range(len(self.scenarios)):
+            self.progress("scenarios", number, len(self.scenarios))
+            yield self.point(number)
+
+    def per_mw(self, charge: FloatArray) -> FloatArray:
+        """The tariffs that give users these yearly charges."""
+        return ratio(charge, self.billed_mw)
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, done once for all the methods of a study that ask for the same key."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return cast("T", self._shared[key])
 
     def mean(self, snapshot: Callable[[OperatingPoint], FloatArray]) -> FloatArray:
         """The mean of `snapshot(point)` over the scenarios, weighted by their hours."""

@@ -47,7 +47,8 @@ class Costs:
         links = {"links": network.links} if self.rule == "given" else {}
         return {"branches": network.branches, **links}
 
-    def check(self, network: Network) -> Iterator[Problem]:
+    def check(self, network: Network, *, edited: bool = False) -> Iterator[Problem]:
+        """In a case, which is `edited`, a branch's own cost stands in for the rule."""
         if self.rule != "given" and self.total is None:
             cause = f'rule = "{self.rule}" shares a total, and there is none'
             yield Problem(cause, "add total = <money to recover each year> to [costs]")
@@ -55,7 +56,7 @@ class Costs:
         for name, table in self._shared_over(network).items():
             weight, live = getattr(table, column), network.live[name]
             any_weight |= (weight[live] != 0).any()
-            missing = live & ~np.isfinite(weight)
+            missing = live & ~np.isfinite(weight) & ~(edited & np.isfinite(table.annual_cost))
             if missing.any() and self.rule != "reactance":  # the network itself demands x_pu
                 yield Problem(
                     f"{missing.sum():,} of {len(table):,} {name} have no {column} to take a cost"
@@ -83,15 +84,41 @@ class Costs:
                     f" {table.annual_cost[idle].sum():,.2f}: {listing(table.id[idle])}"
                 )
 
-    def apply(self, network: Network) -> tuple[Network, float]:
-        """A network that is all in service, with its costs; and the revenue."""
-        tables = self._shared_over(network)
-        weights = {name: np.abs(getattr(t, _COLUMN[self.rule])) for name, t in tables.items()}
-        whole = math.fsum(np.concatenate(list(weights.values())))
-        if self.total is None:
-            return network, whole
-        priced = {"links": network.links.replace(annual_cost=0.0)} | {
-            name: table.replace(annual_cost=weights[name] * (self.total / whole))
-            for name, table in tables.items()
-        }
-        return network.replace(**priced), self.total
+    def rate(self, base: Network) -> float:
+        """Money for each unit of the rule's column. The base case sets it for all cases."""
+        tables = self._shared_over(base).items()
+        weights = [np.abs(getattr(t, _COLUMN[self.rule]))[base.live[name]] for name, t in tables]
+        return 1.0 if self.total is None else self.total / math.fsum(np.concatenate(weights))
+
+    def own_costs(self, base: Network) -> Network:
+        """The base case with only the costs that stay when a case edits it."""
+        if self.rule == "given":
+            return scaled_costs(base, self.rate(base))
+        unpriced = base.branches.replace(annual_cost=None)
+        return base.replace(branches=unpriced, links=base.links.replace(annual_cost=None))
+
+    def priced(self, network: Network, rate: float) -> Network:
+        """What is in service, with the rule's cost wherever it has none of its own."""
+        network = network.in_service()
+        if self.rule == "given":
+            return network
+        branches, links = network.branches, network.links
+        by_rule = np.abs(getattr(branches, _COLUMN[self.rule])) * rate
+        cost = np.where(np.isnan(branches.annual_cost), by_rule, branches.annual_cost)
+        return network.replace(
+            branches=branches.replace(annual_cost=cost),
+            links=links.replace(annual_cost=np.nan_to_num(links.annual_cost)),
+        )
+
+
+def scaled_costs(network: Network, factor: float) -> Network:
+    if factor == 1:
+        return network
+    tables = {"branches": network.branches, "links": network.links}
+    return network.replace(
+        **{n: t.replace(annual_cost=t.annual_cost * factor) for n, t in tables.items()}
+    )
+
+
+def total_cost(network: Network) -> float:
+    return math.fsum(np.concatenate([network.branches.annual_cost, network.links.annual_cost]))

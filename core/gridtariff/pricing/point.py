@@ -36,13 +36,24 @@ class OperatingPoint:
 
     @cached_property
     def demand_mw(self) -> FloatArray:
-        """Gross power out of each bus, to loads and DC links."""
-        return self._gross_mw(injecting=False)
+        """Gross power out of each bus, to loads, DC links and losses."""
+        demand_mw, loss_mw = self._gross_mw(injecting=False), self.dispatch.loss_mw
+        return demand_mw if loss_mw is None else read_only(demand_mw + loss_mw)
 
     @cached_property
     def flow_mw(self) -> FloatArray:
         """The flow on each branch, positive from `from_bus` to `to_bus`."""
         return read_only(power_flow(self._network).flow_mw(self.supply_mw - self.demand_mw))
+
+    @property
+    def congestion_rent(self) -> float:
+        """Money per hour: what loads pay at the nodal prices, less what generators are paid."""
+        if self.dispatch.price is None:
+            return 0.0
+        taken_mw = np.where(self._users.is_generator, -self.user_mw, self.user_mw)
+        paid = self.dispatch.price[self._users.bus_index] * taken_mw
+        rent = float(paid.sum())
+        return rent if abs(rent) > 1e-9 * np.abs(paid).sum() else 0.0  # else it is rounding
 
     def _gross_mw(self, *, injecting: bool) -> FloatArray:
         buses, users = len(self._network.buses), self._users

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -18,14 +17,28 @@ from gridtariff.pricing.allocator import Adjustment, Allocator
 from gridtariff.pricing.case import Billing
 from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
+from gridtariff.study.cases import CaseEdits
 from gridtariff.study.document import Document, Key, StudyLike, open_study
 from gridtariff.study.output import folder_name
 from gridtariff.study.results import TARIFF_COLUMNS, Writer
-from gridtariff.study.sections import Choice, as_list, as_table, build, choose, unknown_keys
+from gridtariff.study.scenarios import load_scenarios
+from gridtariff.study.sections import (
+    Choice,
+    as_list,
+    as_table,
+    build,
+    choose,
+    distinct,
+    unknown_keys,
+)
 from gridtariff.study.source import load_network
 from gridtariff.study.values import plain
+from gridtariff.study.variants import Check, Variant, load_cases
 
-SECTIONS = ("network", "costs", "tariff", "dispatch", "scenarios", "methods", "output", "writers")
+SECTIONS = (
+    *("network", "costs", "tariff", "dispatch", "scenarios", "profiles", "reduction"),
+    *("cases", "methods", "output", "writers"),
+)
 
 
 @attrs.frozen
@@ -50,6 +63,7 @@ class Output:
         None, help="Write `flows.csv`. By default, up to a million rows or for one scenario."
     )
     dispatch: bool | None = option(None, help="Write `dispatch.csv`. The default is the same.")
+    prices: bool | None = option(None, help="Write `prices.csv`. The default is the same.")
 
 
 @attrs.frozen
@@ -68,6 +82,9 @@ class Study:
     tariff: Tariff
     dispatch: Choice[DispatchRule]
     scenarios: tuple[Scenario, ...]
+    scenario_keys: Mapping[str, Any]
+    variants: tuple[Variant, ...]
+    edits: tuple[CaseEdits, ...]
     methods: tuple[Method, ...]
     output: Output
     writers: tuple[Choice[Writer], ...]
@@ -79,7 +96,8 @@ class Study:
             "costs": plain(self.costs),
             "tariff": plain(self.tariff),
             "dispatch": {"use": self.dispatch.use, **plain(self.dispatch.instance)},
-            "scenarios": plain(self.scenarios),
+            **self.scenario_keys,
+            "cases": plain(self.edits),
             "methods": [
                 m.allocator.resolved() | {"adjustments": [a.resolved() for a in m.adjustments]}
                 for m in self.methods
@@ -99,7 +117,6 @@ def load_study(study: StudyLike) -> Study:
     costs_are_sound = len(doc.problems) == before
     tariff = build(doc, ("tariff",), Tariff, doc.data.get("tariff", {}))
     dispatch = _dispatch(doc, registry)
-    scenarios = _scenarios(doc)
     methods = _methods(doc, registry)
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
     writers = [
@@ -108,13 +125,11 @@ def load_study(study: StudyLike) -> Study:
     ]
     network, source = load_network(doc, registry)
 
-    if network is not None:
-        checks: list[tuple[Key, Callable[[Network], Iterable[Problem]]]] = []
-        checks += [(("network",), unsupplied_islands)]
-        checks += [(("costs",), costs.check)] if costs and costs_are_sound else []
-        checks += [(dispatch.key, dispatch.instance.check)] if dispatch else []
-        checks += [(m.allocator.key, m.allocator.instance.check) for m in methods]
-        _check_network(doc, network, checks)
+    scenarios, scenario_keys = load_scenarios(doc, network)
+    checks: list[tuple[Key, Check]] = [(("network",), unsupplied_islands)]
+    checks += [(dispatch.key, dispatch.instance.check)] if dispatch else []
+    checks += [(m.allocator.key, m.allocator.instance.check) for m in methods]
+    variants, edits = load_cases(doc, network, costs if costs_are_sound else None, checks)
     if doc.problems or not (network and costs and tariff and dispatch and output):
         notes = [Problem(note, "reinstall or remove it") for note in registry.broken]
         raise InputError(*doc.problems, *notes)
@@ -128,22 +143,13 @@ def load_study(study: StudyLike) -> Study:
         tariff=tariff,
         dispatch=dispatch,
         scenarios=scenarios,
+        scenario_keys=scenario_keys,
+        variants=variants,
+        edits=edits,
         methods=methods,
         output=output,
         writers=tuple(writer for writer in writers if writer),
     )
-
-
-def _check_network(
-    doc: Document,
-    network: Network,
-    checks: list[tuple[Key, Callable[[Network], Iterable[Problem]]]],
-) -> None:
-    # A check may trip over a network that is only a draft. Its faults are noted already.
-    excused = (Exception,) if doc.problems else ()
-    for key, check in checks:
-        with suppress(*excused), doc.collecting(key):
-            doc.add(key, check(network))
 
 
 def _dispatch(doc: Document, registry: Registry) -> Choice[DispatchRule] | None:
@@ -151,16 +157,6 @@ def _dispatch(doc: Document, registry: Registry) -> Choice[DispatchRule] | None:
     if isinstance(value, Mapping):
         value = {"use": "pro_rata", **value}
     return choose(doc, ("dispatch",), value, registry.get("dispatch_rules"), "dispatch rule", ())
-
-
-def _scenarios(doc: Document) -> tuple[Scenario, ...]:
-    entries = as_list(doc, ("scenarios",), doc.data.get("scenarios") or [{"name": "base"}])
-    built = {key: build(doc, key, Scenario, entry) for key, entry in entries}
-    scenarios = {key: scenario for key, scenario in built.items() if scenario}
-    _distinct(doc, {key: scenario.name for key, scenario in scenarios.items()}, "scenario")
-    if scenarios and len(scenarios) == len(built) and not any(s.hours for s in scenarios.values()):
-        doc.fail(("scenarios",), "the scenarios last 0 hours in all", "give one some hours")
-    return tuple(scenarios.values())
 
 
 def _methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
@@ -177,22 +173,10 @@ def _methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
             for step_key, step in as_list(doc, (*key, "adjustments"), listed)
         )
         steps = tuple(step for step in chosen if step)
-        _distinct(doc, {step.key: step.name for step in steps}, "column", TARIFF_COLUMNS)
+        distinct(doc, {step.key: step.name for step in steps}, "column", TARIFF_COLUMNS)
         if allocator:
             methods.append(Method(allocator, steps))
     # A method's name is also its folder's, on file systems that ignore case too.
     folders = {m.allocator.key: folder_name(m.allocator.name).lower() for m in methods}
-    _distinct(doc, folders, "method")
+    distinct(doc, folders, "method")
     return tuple(methods)
-
-
-def _distinct(
-    doc: Document, names: Mapping[Key, str], noun: str, taken: Iterable[str] = ()
-) -> None:
-    seen = set(taken)
-    for key, name in names.items():
-        if name in seen:
-            doc.fail(
-                key, f"another {noun} is called '{name}'", 'give this one its own name = "..."'
-            )
-        seen.add(name)

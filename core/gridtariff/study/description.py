@@ -6,10 +6,12 @@ import attrs
 import numpy as np
 
 from gridtariff.grid.topology import bridges
+from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
 from gridtariff.pricing.case import Case, Progress
 from gridtariff.study.config import load_study
 from gridtariff.study.document import StudyLike
+from gridtariff.study.notes import merged
 from gridtariff.study.prepare import prepare_case
 from gridtariff.study.runner import no_progress
 
@@ -28,7 +30,10 @@ class Description:
 def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     """Validate and dispatch a study, and describe it. Raises `InputError` with every cause."""
     config = load_study(study)
-    case, warnings = prepare_case(config, progress)
+    prepared = [prepare_case(config, variant, progress) for variant in config.variants]
+    case = prepared[0][0]
+    notes = merged((note for _, found in prepared for note in found), [c.name for c, _ in prepared])
+    warnings = [*config.document.warnings, *notes]
     unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
     hours = sum(scenario.hours for scenario in case.scenarios)
     facts = {
@@ -39,6 +44,7 @@ def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
         "Dispatch": config.dispatch.use,
         "Highest loading": _highest_loading(case),
+        "Cases": listing(variant.name for variant in config.variants),
         "Methods": ", ".join(method.allocator.name for method in config.methods),
     }
     return Description(network=case.network, facts=facts, warnings=tuple(warnings))

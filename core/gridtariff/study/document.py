@@ -34,6 +34,7 @@ class Document:
     problems: list[Problem] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
     inputs: list[Path] = attrs.field(factory=list)
+    network_is_draft: bool = False
 
     @property
     def folder(self) -> Path:

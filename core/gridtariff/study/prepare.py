@@ -14,14 +14,16 @@ from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.case import Case, Progress
 from gridtariff.study.config import Study
+from gridtariff.study.notes import Note
+from gridtariff.study.variants import Variant
 
 BALANCE = 1e-6  # of an island's power: what a solver's tolerance may leave
 SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
 
 
-def prepare_case(study: Study, progress: Progress) -> tuple[Case, list[str]]:
-    """Price the branches and dispatch the scenarios. Returns the warnings so far too."""
-    network, revenue = study.costs.apply(study.network.in_service())
+def prepare_case(study: Study, variant: Variant, progress: Progress) -> tuple[Case, list[Note]]:
+    """Dispatch the scenarios. Returns the warnings about the case too."""
+    network, revenue = variant.network, variant.revenue
     author = f"the dispatch rule '{study.dispatch.use}'"
     dispatches: list[Dispatch] = []
     with study.document.locating(("network",)):
@@ -35,7 +37,7 @@ def prepare_case(study: Study, progress: Progress) -> tuple[Case, list[str]]:
     if len(dispatches) != len(study.scenarios):
         raise PluginError(f"{author} gave {len(dispatches)} of {len(study.scenarios)} dispatches")
     case = Case(
-        name="base",
+        name=variant.name,
         network=network,
         scenarios=study.scenarios,
         revenue=revenue,
@@ -44,8 +46,15 @@ def prepare_case(study: Study, progress: Progress) -> tuple[Case, list[str]]:
         dispatches=tuple(dispatches),
         progress=progress,
     )
-    warnings = [*study.document.warnings, *_unused_islands(case)]
-    return case, [*warnings, *_dispatch_warnings(study.scenarios, dispatches)]
+    warnings = [*_unused_islands(case), *_dispatch_warnings(study.scenarios, dispatches)]
+    warnings += [*study.dispatch.instance.warnings(network), *_short_year(case)]
+    return case, [Note(text, case.name) for text in warnings]
+
+
+def _short_year(case: Case) -> Iterator[str]:
+    hours = sum(scenario.hours for scenario in case.scenarios)
+    if case.point(0).dispatch.price is not None and not 8736 - 1e-6 <= hours <= 8784 + 1e-6:
+        yield f"the scenarios last {hours:,g} hours, so the congestion rent is not that of a year"
 
 
 def _unused_islands(case: Case) -> Iterator[str]:
@@ -66,7 +75,9 @@ def _check_dispatch(network: Network, dispatch: Dispatch, author: str) -> None:
         raise PluginError(f"{author} must give one value for each generator and each load")
     island = power_flow(network).island
     injection_mw = network.injection_mw(dispatch.generator_mw, dispatch.load_mw)
-    surplus_mw = sum_by(island, injection_mw, 1)
+    surplus_mw = sum_by(
+        island, injection_mw - (0 if dispatch.loss_mw is None else dispatch.loss_mw), 1
+    )
     power_mw = sum_by(island, np.abs(injection_mw), 1) + np.abs(dispatch.load_mw).sum() * 1e-3
     if not (np.abs(surplus_mw) <= BALANCE * power_mw).all():
         worst = surplus_mw[np.argmax(np.abs(surplus_mw))]
@@ -78,4 +89,5 @@ def _dispatch_warnings(scenarios: Sequence[Scenario], results: Sequence[Dispatch
     for name, warnings in noted[:SCENARIOS_NAMED]:
         yield from (f"scenario '{name}': {warning}" for warning in warnings)
     if len(noted) > SCENARIOS_NAMED:
-        yield f"the dispatch of {len(noted) - SCENARIOS_NAMED:,} more scenarios has warnings too"
+        others = listing(name for name, _ in noted[SCENARIOS_NAMED:])
+        yield f"the dispatch has warnings in these scenarios too (see scenarios.csv): {others}"

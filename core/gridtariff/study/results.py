@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+FRAMES = ("tariffs", "summary", "scenarios", "flows", "dispatch", "prices")
 TARIFF_COLUMNS = (
     *("method", "case", "user", "kind", "bus", "mw"),
     *("locational", "stamp", "tariff", "charge"),
@@ -38,8 +39,10 @@ class Results:
     tariffs: pd.DataFrame
     summary: pd.DataFrame
     flows: pd.DataFrame | None
-    """None if `[output]` leaves it out, and likewise `dispatch`."""
+    """None if `[output]` leaves it out, and likewise `dispatch` and `prices`."""
     dispatch: pd.DataFrame | None
+    prices: pd.DataFrame | None
+    scenarios: pd.DataFrame
     tables: Mapping[str, Mapping[str, pd.DataFrame]]
     """Each method's own tables: `tables[method][table]`."""
     networks: Mapping[str, Network]
@@ -58,7 +61,7 @@ class Results:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the output files. If that fails, the folder keeps what it had."""
-        frames = {name: getattr(self, name) for name in ("tariffs", "summary", "flows", "dispatch")}
+        frames = {name: getattr(self, name) for name in FRAMES}
         for method, tables in self.tables.items():
             frames |= {f"{folder_name(method)}/{folder_name(n)}": t for n, t in tables.items()}
         with replacing(Path(folder), keep=self._inputs) as staging:

@@ -10,7 +10,6 @@ from typing import Any
 from warnings import warn
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from gridtariff.model.errors import PluginError, SolverError, StudyWarning
@@ -19,11 +18,11 @@ from gridtariff.pricing.books import by_user, check_balance, postage_stamp
 from gridtariff.pricing.case import Case, Progress
 from gridtariff.study.config import Method, Study, load_study
 from gridtariff.study.document import StudyLike
+from gridtariff.study.frames import operating_frames
+from gridtariff.study.notes import Note, merged
 from gridtariff.study.prepare import prepare_case
 from gridtariff.study.record import hash_inputs, make_record
 from gridtariff.study.results import Results
-
-LARGE_TABLE_ROWS = 1_000_000
 
 
 def no_progress(task: str, done: int, total: int) -> None:
@@ -55,32 +54,40 @@ def run(
     config = load_study(study)
     hashes = hash_inputs(config.document.inputs)
     labelled = _Labelled(progress)
-    case, warnings = prepare_case(config, labelled)
-    tariffs, tables = [], {}
-    for method in config.methods:
-        name = method.allocator.name
-        progress(name, 0, 1)
-        labelled.prefix = f"{name}: "
-        with _running(config, method):
-            allocation = method.allocator.instance.allocate(case)
-            tariffs.append(_tariffs(case, method, allocation))
-        tables[name] = {key: _own_table(case, name, t) for key, t in allocation.tables.items()}
-        warnings += [f"{name}: {warning}" for warning in allocation.warnings]
-        progress(name, 1, 1)
+    notes: list[Note] = []
+    cases, tariffs, summary = [], [], []
+    parts: dict[str, dict[str, list[pd.DataFrame]]] = {m.allocator.name: {} for m in config.methods}
+    for variant in config.variants:
+        labelled.prefix = where = f"{variant.name}: " if len(config.variants) > 1 else ""
+        case, found = prepare_case(config, variant, labelled)
+        cases.append(case)
+        notes += found
+        for method in config.methods:
+            name = method.allocator.name
+            labelled.prefix = f"{where}{name}: "
+            with _running(config, method):
+                allocation = method.allocator.instance.allocate(case)
+                tariffs.append(_tariffs(case, method, allocation))
+            summary.append(_summary(case, tariffs[-1], allocation.congestion_rent))
+            for key, table in allocation.tables.items():
+                parts[name].setdefault(key, []).append(_own_table(case, name, table))
+            notes += [Note(text, case.name, name) for text in allocation.warnings]
+            if allocation.congestion_rent > case.revenue:
+                text = "the congestion rent exceeds the revenue, so users are refunded"
+                notes.append(Note(text, case.name, name))
 
     labelled.prefix = "output: "
-    flows = dispatch = None
-    if _wanted(case, "flows", config.output.flows, len(case.network.branches), warnings):
-        flows = _flows(case)
-    if _wanted(case, "dispatch", config.output.dispatch, len(case.users), warnings):
-        dispatch = _dispatch(case)
+    frames, left_out = operating_frames(cases, config.output)
+    warnings = [*config.document.warnings, *merged(notes, [c.name for c in cases]), *left_out]
     results = Results(
         tariffs=pd.concat(tariffs, ignore_index=True),
-        summary=pd.DataFrame([_summary(case, frame) for frame in tariffs]),
-        flows=flows,
-        dispatch=dispatch,
-        tables=tables,
-        networks={case.name: case.network},
+        summary=pd.DataFrame(summary),
+        **frames,
+        tables={
+            m: {k: pd.concat(t, ignore_index=True) for k, t in own.items()}
+            for m, own in parts.items()
+        },
+        networks={case.name: case.network for case in cases},
         record=make_record(config, hashes, warnings),
         writers=tuple(writer.instance for writer in config.writers),
         inputs=tuple(path.resolve() for path in config.document.inputs),
@@ -110,14 +117,15 @@ def _tariffs(case: Case, method: Method, allocation: Allocation) -> pd.DataFrame
     if not isinstance(allocation, Allocation):
         raise PluginError(f"{author} returned {type(allocation).__name__}, not an Allocation")
     locational = by_user(case, allocation.locational, author)
-    stamp = postage_stamp(case, locational)
+    revenue = case.revenue - allocation.congestion_rent
+    stamp = postage_stamp(case, locational, revenue)
     tariff = by_user(case, locational + stamp, author)
-    check_balance(case, tariff, author)
+    check_balance(case, tariff, revenue, author)
     steps = {}
     for step in method.adjustments:
         author = f"the adjustment '{step.use}'"
         adjusted = by_user(case, step.instance.adjust(case, tariff), author)
-        check_balance(case, adjusted, author)
+        check_balance(case, adjusted, revenue, author)
         steps[step.name], tariff = adjusted - tariff, adjusted
     return pd.DataFrame(
         {
@@ -136,15 +144,16 @@ def _tariffs(case: Case, method: Method, allocation: Allocation) -> pd.DataFrame
     )
 
 
-def _summary(case: Case, tariffs: pd.DataFrame) -> dict[str, Any]:
+def _summary(case: Case, tariffs: pd.DataFrame, rent: float) -> dict[str, Any]:
     charge, generators = tariffs["charge"].to_numpy(), case.users.is_generator
     return {
         "method": tariffs["method"].iloc[0],
         "case": case.name,
-        "revenue": case.revenue,
+        "revenue": case.revenue - rent,
         "collected": math.fsum(charge),
         "from_generators": math.fsum(charge[generators]),
         "from_loads": math.fsum(charge[~generators]),
+        "congestion_rent": float(rent),
     }
 
 
@@ -154,37 +163,3 @@ def _own_table(case: Case, method: str, table: Any) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise PluginError(f"the method '{method}' returned a faulty table: {error}") from None
     return frame.assign(case=case.name)
-
-
-def _wanted(case: Case, name: str, choice: bool | None, size: int, warnings: list[str]) -> bool:
-    rows = size * len(case.scenarios)
-    if choice is None and rows > LARGE_TABLE_ROWS and len(case.scenarios) > 1:
-        warnings.append(
-            f"{name}.csv is left out, as it would have {rows:,} rows;"
-            f" set {name} = true in [output] to have it"
-        )
-        return False
-    return choice is not False
-
-
-def _by_scenario(case: Case, columns: dict[str, Any], **values: Any) -> pd.DataFrame:
-    """The same rows once for each scenario."""
-    names = np.array([scenario.name for scenario in case.scenarios], dtype=object)
-    rows = len(next(iter(columns.values())))
-    repeated = {name: np.tile(cells, len(names)) for name, cells in columns.items()}
-    return pd.DataFrame({"case": case.name, "scenario": names.repeat(rows), **repeated, **values})
-
-
-def _flows(case: Case) -> pd.DataFrame:
-    branches = case.network.branches
-    columns = {"branch": branches.id, "from_bus": branches.from_bus, "to_bus": branches.to_bus}
-    return _by_scenario(case, columns, flow_mw=np.concatenate([p.flow_mw for p in case.points()]))
-
-
-def _dispatch(case: Case) -> pd.DataFrame:
-    return _by_scenario(
-        case,
-        {"user": case.users.id, "bus": case.users.bus},
-        p_mw=np.concatenate([point.user_mw for point in case.points()]),
-        kind=np.tile(case.users.kind, len(case.scenarios)),
-    )

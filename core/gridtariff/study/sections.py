@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import typing
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args
 
@@ -23,7 +23,7 @@ from gridtariff.study.values import (
 )
 
 T = TypeVar("T")
-_FAULTY = object()
+FAULTY = object()
 
 
 @attrs.frozen
@@ -86,7 +86,7 @@ def build(
         if name in table:
             bounds = field.metadata.get("bounds", Bounds())
             converted = checked(doc, (*key, name), table[name], kind, bounds)
-            if converted is not _FAULTY:
+            if converted is not FAULTY:
                 values[name] = converted
         elif field.default is attrs.NOTHING:
             fix = f"add it, as {describe(kind)}. {field.metadata.get('help', '')}"
@@ -105,7 +105,7 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
     """One option's value, of its type and within its bounds."""
     kinds = alternatives(kind)
     if value is not None and len(kinds) == 1 and attrs.has(kinds[0]):
-        return build(doc, key, kinds[0], value) or _FAULTY
+        return build(doc, key, kinds[0], value) or FAULTY
     try:
         converted = convert(value, kind)
     except ValueError:
@@ -114,10 +114,10 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
         if isinstance(value, str) and not choices and {bool, int, float} & set(kinds):
             fix = "write it without quotes"
         doc.fail(key, f"expected {describe(kind)}, found {spell(value)}", fix)
-        return _FAULTY
+        return FAULTY
     if isinstance(converted, int | float) and not bounds.hold(converted):
         doc.fail(key, f"{spell(value)} is out of range", f"give a number {bounds}")
-        return _FAULTY
+        return FAULTY
     if isinstance(converted, Path):
         converted = doc.folder / converted
         doc.inputs.append(converted)
@@ -165,3 +165,13 @@ def choose(
     name = text(doc, (*key, "name"), table.get("name", use)) if "name" in others else use
     instance = build(doc, key, cls, table, ["use", *others])
     return None if instance is None else Choice(use, name or use, instance, key)
+
+
+def distinct(doc: Document, names: Mapping[Key, str], noun: str, taken: Iterable[str] = ()) -> None:
+    seen = set(taken)
+    for key, name in names.items():
+        if name in seen:
+            doc.fail(
+                key, f"another {noun} is called '{name}'", 'give this one its own name = "..."'
+            )
+        seen.add(name)

@@ -67,7 +67,7 @@ def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dic
         network, resolved = _read(doc, table, common, registry.get("readers"))
     except InputError as error:
         doc.add((*KEY, "source"), error.problems)
-        network = error.draft
+        network, doc.network_is_draft = error.draft, True
     if network is not None:
         doc.inputs += [Path(t.origin.file) for t in network.tables.values() if t.origin.file]
         try:

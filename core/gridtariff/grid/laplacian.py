@@ -1,0 +1,86 @@
+"""Solving with a weighted graph Laplacian, for one right-hand side or for thousands."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridtariff.model.arrays import FloatArray, IntArray
+
+MANY = 50_000  # entries of a right-hand side with which sweeping by levels beats SuperLU
+
+
+def incidence(start: IntArray, end: IntArray, weight: Any, nodes: int) -> sparse.csr_array:
+    """One row for each branch: `weight` at its start and `-weight` at its end."""
+    rows, weight = np.arange(len(start)), np.asarray(weight, dtype=float)
+    entries = (np.concatenate([weight, -weight]), (np.tile(rows, 2), np.concatenate([start, end])))
+    matrix = sparse.csr_array(entries, shape=(len(start), nodes))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class Laplacian:
+    """Solves `A' diag(b) A angle = injection`, with angle 0 at each component's first node."""
+
+    def __init__(self, incidence: sparse.csr_array, b: FloatArray, component: IntArray) -> None:
+        grounded = np.unique(component, return_index=True)[1]
+        self._free = np.delete(np.arange(len(component)), grounded)
+        reduced = incidence[:, self._free]
+        self._lu = splu(
+            sparse.csc_array(reduced.T @ sparse.diags_array(b) @ reduced),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+        )
+
+    def solve(self, injection: FloatArray) -> FloatArray:
+        angle = np.zeros(injection.shape)
+        if injection.ndim == 2 and injection.shape[1] >= 8 and injection.size >= MANY:
+            self._sweeps.solve(injection, angle)
+        else:
+            angle[self._free] = self._lu.solve(injection[self._free])
+        return angle
+
+    @cached_property
+    def _sweeps(self) -> _Sweeps:
+        return _Sweeps(self._lu, self._free)
+
+
+class _Sweeps:
+    """Forward and back substitution on all columns at once.
+
+    SuperLU takes the columns one by one. A grid's factors have only some hundred levels of rows
+    that depend on each other, so each level can be one product of a sparse and a dense matrix.
+    """
+
+    def __init__(self, lu: Any, free: IntArray) -> None:
+        diagonal = lu.U.diagonal()
+        lower = sparse.tril(lu.L, -1, format="csr")
+        upper = sparse.csr_array(sparse.diags_array(1 / diagonal) @ sparse.triu(lu.U, 1))
+        depends = sparse.csr_array(abs(lower) + abs(upper.T))
+        level = [0] * len(free)
+        starts, columns = depends.indptr.tolist(), depends.indices.tolist()
+        for row, (first, last) in enumerate(pairwise(starts)):
+            level[row] = 1 + max((level[column] for column in columns[first:last]), default=-1)
+        order = np.argsort(level, kind="stable")
+        lower, upper = (sparse.csr_array(part)[order][:, order] for part in (lower, upper))
+        spans = [slice(*span) for span in pairwise(np.cumsum([0, *np.bincount(level)]))]
+        self._forward: list[tuple[slice, Any]] = [(span, lower[span]) for span in spans[1:]]
+        self._back: list[tuple[slice, Any]] = [(span, upper[span]) for span in spans[-2::-1]]
+        self._scale = 1 / diagonal[order, None]
+        self._source = free[np.argsort(lu.perm_r)[order]]
+        self._target = free[np.argsort(lu.perm_c)[order]]
+
+    def solve(self, right: FloatArray, out: FloatArray) -> None:
+        x = np.ascontiguousarray(right[self._source], dtype=float)
+        for span, rows in self._forward:
+            x[span] -= rows @ x
+        x *= self._scale
+        for span, rows in self._back:
+            x[span] -= rows @ x
+        out[self._target] = x

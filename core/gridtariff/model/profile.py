@@ -1,0 +1,64 @@
+"""Values that change from scenario to scenario, for groups of loads or generators."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from gridtariff.model.arrays import FloatArray, IntArray, TextArray
+from gridtariff.model.network import Network
+
+Quantity: TypeAlias = Literal["load", "availability"]
+Grouping: TypeAlias = Literal["system", "zone", "bus", "user", "technology"]
+
+
+def groups(network: Network, of: Quantity, by: Grouping) -> TextArray:
+    """The name of the group that each load, or each generator, belongs to."""
+    table = network.loads if of == "load" else network.generators
+    if by == "zone":
+        return network.buses.zone[network.bus_index(table.bus)]
+    if by == "system":
+        return np.full(len(table), "system", dtype=object)
+    names: TextArray = getattr(table, "id" if by == "user" else by)
+    return names
+
+
+def nominal_mw(network: Network, of: Quantity) -> FloatArray:
+    return network.loads.p_mw if of == "load" else network.generators.p_max_mw
+
+
+@attrs.frozen(eq=False)
+class Profile:
+    """One row for each scenario and one column for each named group."""
+
+    of: Quantity
+    by: Grouping
+    names: tuple[str, ...]
+    values: FloatArray
+    in_mw: bool = False
+    """Whether the values replace the nominal MW, rather than multiply them."""
+
+    def apply(self, network: Network, row: int, mw: FloatArray) -> None:
+        """Set the MW of the rows of equipment that the profile covers."""
+        covered, column = self.columns(network)
+        value = self.values[row, column]
+        mw[covered] = value if self.in_mw else value * nominal_mw(network, self.of)[covered]
+
+    def columns(self, network: Network) -> tuple[IntArray, IntArray]:
+        """The rows of equipment that the profile covers, and the column of each."""
+        return _columns(network, self.of, self.by, self.names)
+
+
+@lru_cache(maxsize=16)
+def _columns(
+    network: Network, of: Quantity, by: Grouping, names: tuple[str, ...]
+) -> tuple[IntArray, IntArray]:
+    position = {name: column for column, name in enumerate(names)}
+    column = np.array([position.get(name, -1) for name in groups(network, of, by)], dtype=np.intp)
+    # Negative demand is fixed generation. It follows a profile only if that names it.
+    follows = (nominal_mw(network, of) > 0) | (by == "user" and of == "load")
+    covered = np.flatnonzero((column >= 0) & follows)
+    return covered, column[covered]

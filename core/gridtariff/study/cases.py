@@ -1,0 +1,95 @@
+"""`[[cases]]`: named edits of the network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gridtariff.model.errors import InputError, suggest
+from gridtariff.model.network import Network
+from gridtariff.model.options import Bounds, Identifier, option
+from gridtariff.model.table import Origin, Table
+from gridtariff.study.document import Document, Key
+from gridtariff.study.sections import FAULTY, checked, unknown_keys
+
+Rows = tuple[dict[str, Any], ...]
+_TYPES = {"id": Identifier, "text": str, "number": float, "flag": bool}
+
+
+@attrs.frozen
+class Edits:
+    """What a case does to one table, in this order."""
+
+    add: Rows = option((), help="New rows, with the table's columns as keys.")
+    change: Rows = option((), help="For each row, its `id` and the columns that change.")
+    remove: tuple[Identifier, ...] = option((), help="Ids of rows to take out of service.")
+
+
+@attrs.frozen
+class CaseEdits:
+    """A named variant of the network."""
+
+    name: str = option(help="Its name in the results.")
+    after: str = option("base", help="The earlier case that it starts from.")
+    buses: Edits = option(Edits(), help="Edits of the buses.")
+    branches: Edits = option(Edits(), help="Edits of the branches.")
+    links: Edits = option(Edits(), help="Edits of the DC links.")
+    generators: Edits = option(Edits(), help="Edits of the generators.")
+    loads: Edits = option(Edits(), help="Edits of the loads.")
+    cost_scale: float = option(1.0, help="Multiplies every annual cost.", above=0)
+    keep_revenue: bool = option(
+        False, help="Scale the costs so that the revenue stays that of the case it starts from."
+    )
+
+    def apply(self, doc: Document, key: Key, network: Network) -> Network | None:
+        """The edited network, or None if `doc` has gained the problems that prevent it."""
+        before = len(doc.problems)
+        tables = {
+            name: _edited(doc, (*key, name), table, getattr(self, name))
+            for name, table in network.tables.items()
+            if getattr(self, name) != Edits()
+        }
+        try:
+            edited = network.replace(**tables)
+        except InputError as error:
+            doc.add(key, error.problems)
+            return None
+        return edited if len(doc.problems) == before else None
+
+
+def _cells(doc: Document, key: Key, table: Table, row: Mapping[str, Any]) -> dict[str, Any]:
+    columns = table.columns()
+    unknown_keys(doc, key, row, columns)
+    cells = {
+        name: checked(doc, (*key, name), value, _TYPES[columns[name].kind], Bounds())
+        for name, value in row.items()
+        if name in columns
+    }
+    return {name: value for name, value in cells.items() if value is not FAULTY}
+
+
+def _edited(doc: Document, key: Key, table: Table, edits: Edits) -> Table:
+    blank = {"id": "", "text": "", "number": np.nan, "flag": True}
+    added = [_cells(doc, (*key, "add", n), table, row) for n, row in enumerate(edits.add)]
+    columns = {
+        name: [*getattr(table, name).tolist(), *(row.get(name, blank[spec.kind]) for row in added)]
+        for name, spec in table.columns().items()
+    }
+    # Faults are now the case's, so rows are no longer placed by the lines of their file.
+    ids = table.replace(**columns, origin=Origin()).id.tolist()
+    changes = [((*key, "change", n), row) for n, row in enumerate(edits.change)]
+    changes += [((*key, "remove"), {"id": name, "in_service": False}) for name in edits.remove]
+    for row_key, row in changes:
+        cells = _cells(doc, row_key, table, row)
+        name = cells.pop("id", None)
+        if name is None:
+            doc.fail(row_key, "the key 'id' is missing", f"say which {table.noun} changes")
+        elif name not in ids:
+            doc.fail(row_key, f"unknown {table.noun} '{name}'", suggest(name, ids))
+        else:
+            for column, value in cells.items():
+                columns[column][ids.index(name)] = value
+    return table.replace(**columns | {"id": ids}, origin=Origin())

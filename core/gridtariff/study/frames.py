@@ -1,0 +1,83 @@
+"""The tables of results that describe operating points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridtariff.pricing.case import Case
+from gridtariff.study.config import Output
+
+LARGE_TABLE_ROWS = 1_000_000
+
+
+def operating_frames(cases: Sequence[Case], output: Output) -> tuple[dict[str, Any], list[str]]:
+    """The tables by name, with None for one that is left out; and warnings about those."""
+    has_prices = cases[0].point(0).dispatch.price is not None
+    kinds: dict[str, tuple[bool | None, Callable[[Case], int], Callable[[Case], pd.DataFrame]]] = {
+        "scenarios": (True, lambda case: 1, _scenarios),
+        "flows": (output.flows, lambda case: len(case.network.branches), _flows),
+        "dispatch": (output.dispatch, lambda case: len(case.users), _dispatch),
+        "prices": (has_prices and output.prices, lambda case: len(case.network.buses), _prices),
+    }
+    frames: dict[str, Any] = dict.fromkeys(kinds)
+    warnings = []
+    for name, (choice, size, make) in kinds.items():
+        rows = sum(size(case) * len(case.scenarios) for case in cases)
+        if choice is None and rows > LARGE_TABLE_ROWS and len(cases[0].scenarios) > 1:
+            warnings.append(
+                f"{name}.csv is left out, as it would have {rows:,} rows;"
+                f" set {name} = true in [output] to have it"
+            )
+        elif choice is not False:
+            frames[name] = pd.concat(map(make, cases), ignore_index=True)
+    return frames, warnings
+
+
+def _scenarios(case: Case) -> pd.DataFrame:
+    loads = ~case.users.is_generator
+    return pd.DataFrame(
+        {
+            "case": case.name,
+            "scenario": point.scenario.name,
+            "hours": point.scenario.hours,
+            "load_mw": point.user_mw[loads].sum(),
+            "unserved_mw": point.dispatch.unserved_mw,
+            "loss_mw": 0.0 if point.dispatch.loss_mw is None else point.dispatch.loss_mw.sum(),
+            "cost_per_h": np.nan if point.dispatch.cost is None else point.dispatch.cost,
+            "rent_per_h": point.congestion_rent,
+            "warnings": "; ".join(point.dispatch.warnings),
+        }
+        for point in case.points()
+    )
+
+
+def _by_scenario(case: Case, columns: dict[str, Any], **values: Any) -> pd.DataFrame:
+    """The same rows once for each scenario."""
+    names = np.array([scenario.name for scenario in case.scenarios], dtype=object)
+    rows = len(next(iter(columns.values())))
+    repeated = {name: np.tile(cells, len(names)) for name, cells in columns.items()}
+    return pd.DataFrame({"case": case.name, "scenario": names.repeat(rows), **repeated, **values})
+
+
+def _flows(case: Case) -> pd.DataFrame:
+    branches = case.network.branches
+    columns = {"branch": branches.id, "from_bus": branches.from_bus, "to_bus": branches.to_bus}
+    return _by_scenario(case, columns, flow_mw=np.concatenate([p.flow_mw for p in case.points()]))
+
+
+def _dispatch(case: Case) -> pd.DataFrame:
+    return _by_scenario(
+        case,
+        {"user": case.users.id, "bus": case.users.bus},
+        p_mw=np.concatenate([point.user_mw for point in case.points()]),
+        kind=np.tile(case.users.kind, len(case.scenarios)),
+    )
+
+
+def _prices(case: Case) -> pd.DataFrame:
+    price = np.ravel([np.asarray(point.dispatch.price) for point in case.points()])
+    return _by_scenario(case, {"bus": case.network.buses.id}, price=price)
