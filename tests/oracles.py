@@ -101,3 +101,26 @@ def assert_exchanges_give_the_tariffs(results, per_mw):
         }
         for kind in found if model == "joint" else [model[:-1]]:
             np.testing.assert_allclose(found[kind], reported[kind], atol=1e-7 * np.ptp(potential))
+
+
+def least_cost(network, demand_mw, unserved_cost):
+    """Eqs. 2-6 of Braga and Saraiva as one dense LP in outputs, shedding and angles."""
+    units, branches, n = network.generators, network.branches, len(network.buses)
+    ends = np.eye(n)[network.from_index] - np.eye(n)[network.to_index]
+    flow = 100 * ends / branches.x_pu[:, None]
+    at_bus = np.eye(n)[:, np.append(network.generator_index, network.load_index)]
+    limits = np.hstack([np.zeros((len(flow), at_bus.shape[1])), flow])
+    return linprog(
+        np.concatenate([units.marginal_cost, [unserved_cost] * len(demand_mw), np.zeros(n)]),
+        A_ub=np.vstack([limits, -limits]),
+        b_ub=np.tile(branches.rating_mw, 2),
+        A_eq=np.hstack([at_bus, -ends.T @ flow]),
+        b_eq=at_bus[:, len(units) :] @ demand_mw,
+        bounds=[(0, mw) for mw in (*units.p_max_mw, *demand_mw)] + [(None, None)] * n,
+    ).fun
+
+
+def least_shed_mw(network, demand_mw):
+    return least_cost(
+        network.replace(generators=network.generators.replace(marginal_cost=0)), demand_mw, 1
+    )

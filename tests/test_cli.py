@@ -44,7 +44,7 @@ def test_the_output_files(cli, tables):
         "summary": "method,case,revenue,collected",
         "flows": "case,scenario,branch,from_bus,to_bus,flow_mw",
         "dispatch": "case,scenario,user,bus,p_mw",
-        "nodal_lrmc/buses": "bus",
+        "indicative": "method,case,bus,generator_tariff,load_tariff",
     }
     for name, header in headers.items():
         assert (out / f"{name}.csv").read_text().startswith(header)

@@ -56,7 +56,7 @@ def test_the_highest_tariffs_of_118_buses():
     separate = column(results, "locational").groupby("kind").max()
     assert separate.tolist() == pytest.approx([1512.79657, 885.21139], abs=1e-5)
     assert column(results, "locational", "m1").max() == pytest.approx(1512.79657, abs=1e-4)
-    assert any(w.startswith("m0: every generator gets the same tariff") for w in results.warnings)
+    assert any(w.startswith("m0, m1: every generator gets the same") for w in results.warnings)
 
 
 def test_unsettled_tariffs_are_named_and_settled_ones_hold():
@@ -127,9 +127,8 @@ def test_the_closed_form_equals_the_lp(seed, freedom):
 def test_no_freedom_is_nodal_lrmc(seed, model):
     methods = ({"use": "nodal_lrmc"}, PER_MW | {"freedom": 0, "model": model})
     results = run(random_network(seed, islands=2), *methods, tariff={"generator_share": 0.2})
-    for name in ("generator_locational", "load_locational"):
-        nodal, minmax = (results.tables[m]["buses"][name] for m in ("m0", "m1"))
-        np.testing.assert_allclose(minmax, nodal, atol=1e-9)
+    nodal, minmax = (rows.filter(like="tariff") for _, rows in results.indicative.groupby("method"))
+    np.testing.assert_allclose(minmax, nodal)
     np.testing.assert_allclose(column(results, method="m1"), column(results))
 
 
@@ -143,7 +142,7 @@ def test_exchange_factors_are_feasible_and_give_the_tariffs(seed, method):
 @pytest.mark.parametrize("seed", range(5))
 def test_an_empty_bus_has_the_tariff_of_a_very_small_user(seed):
     grid, method = random_network(seed), PER_MW | {"freedom": 0.7}
-    indicative = run(grid, method).tables["m0"]["buses"].set_index("bus")
+    indicative = run(grid, method).indicative.set_index("bus")
     units, loads, buses = grid.generators, grid.loads, grid.buses.id
     small = [1e-5] * len(buses)
     grid = grid.replace(
@@ -151,9 +150,7 @@ def test_an_empty_bus_has_the_tariff_of_a_very_small_user(seed):
         loads=gt.Loads(bus=[*buses, *loads.bus], p_mw=[*small, *loads.p_mw]),
     )
     for row in run(grid, method).tariffs.itertuples():
-        assert row.locational == pytest.approx(
-            indicative[f"{row.kind}_locational"][row.bus], abs=1e-3
-        )
+        assert row.tariff == pytest.approx(indicative[f"{row.kind}_tariff"][row.bus], abs=1e-3)
 
 
 @pytest.mark.parametrize("method", VARIANTS[::2], ids=variant_id)

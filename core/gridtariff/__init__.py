@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gridtariff.model.errors import (
         GridTariffError,
         InputError,
+        Interrupted,
         PluginError,
         Problem,
         SolverError,
@@ -28,24 +29,28 @@ if TYPE_CHECKING:
     from gridtariff.model.options import Identifier, option
     from gridtariff.model.scenario import Scenario
     from gridtariff.model.table import Column, Origin
-    from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator
+    from gridtariff.pool import process_pool
+    from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
     from gridtariff.pricing.case import Case
     from gridtariff.pricing.point import OperatingPoint
+    from gridtariff.results.results import Results, Writer
+    from gridtariff.running.description import check
+    from gridtariff.running.explain import explain
+    from gridtariff.running.runner import run
     from gridtariff.solver import Solver
     from gridtariff.study.catalogue import init, methods
-    from gridtariff.study.description import check
-    from gridtariff.study.results import Results, Writer
-    from gridtariff.study.runner import run
     from gridtariff.study.source import read_network
 
 __all__ = [
     "Adjustment",
     "Allocation",
     "Allocator",
+    "Bills",
     "BoolArray",
     "Branches",
     "Buses",
     "Case",
+    "Chart",
     "Column",
     "FloatArray",
     "Generators",
@@ -53,6 +58,7 @@ __all__ = [
     "Identifier",
     "InputError",
     "IntArray",
+    "Interrupted",
     "Links",
     "Loads",
     "Network",
@@ -70,11 +76,13 @@ __all__ = [
     "TableFormat",
     "Writer",
     "check",
+    "explain",
     "hookimpl",
     "init",
     "listing",
     "methods",
     "option",
+    "process_pool",
     "read_network",
     "read_table",
     "read_text",
@@ -90,20 +98,23 @@ _HOMES = {
     "model.arrays": "BoolArray FloatArray IntArray",
     "model.equipment": "Branches Buses Generators Links Loads",
     "model.errors": (
-        "GridTariffError InputError PluginError Problem SolverError StudyWarning listing suggest"
+        "GridTariffError InputError Interrupted PluginError Problem SolverError StudyWarning"
+        " listing suggest"
     ),
     "model.network": "Network",
     "model.options": "Identifier option",
     "model.scenario": "Scenario",
     "model.table": "Column Origin",
-    "pricing.allocator": "Adjustment Allocation Allocator",
+    "pool": "process_pool",
+    "pricing.allocator": "Adjustment Allocation Allocator Bills Chart",
     "pricing.case": "Case",
     "pricing.point": "OperatingPoint",
     "solver": "Solver",
     "study.catalogue": "init methods",
-    "study.description": "check",
-    "study.results": "Results Writer",
-    "study.runner": "run",
+    "running.description": "check",
+    "results.results": "Results Writer",
+    "running.explain": "explain",
+    "running.runner": "run",
     "study.source": "read_network",
 }
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridtariff.dispatch.rule import DispatchRule
     from gridtariff.files.reader import Reader
     from gridtariff.pricing.allocator import Adjustment, Allocator
-    from gridtariff.study.results import Writer
+    from gridtariff.results.results import Writer
 
 hookspec = pluggy.HookspecMarker("gridtariff")
 hookimpl = pluggy.HookimplMarker("gridtariff")

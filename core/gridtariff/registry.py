@@ -3,20 +3,42 @@
 from __future__ import annotations
 
 import inspect
+import sys
+import traceback
+import zlib
 from collections.abc import Mapping
 from importlib import metadata
-from typing import Any, Literal, TypeAlias
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal, TypeAlias, get_args
 
 import attrs
 import pluggy
 
 from gridtariff import hookspecs
-from gridtariff.dispatch import GivenDispatch, OptimalDispatch, ProRataDispatch, SecureDispatch
-from gridtariff.model.errors import PluginError, suggest
+from gridtariff.dispatch import (
+    DispatchRule,
+    GivenDispatch,
+    OptimalDispatch,
+    ProRataDispatch,
+    SecureDispatch,
+)
+from gridtariff.files.reader import Reader
+from gridtariff.files.text import read_text
+from gridtariff.model.errors import InputError, PluginError, Problem, suggest
+from gridtariff.pricing.allocator import Adjustment, Allocator
+from gridtariff.results.results import Writer
 
 Kind: TypeAlias = Literal[
     "allocators", "dispatch_rules", "readers", "adjustments", "writers", "templates"
 ]
+_BASES = {
+    "allocators": Allocator,
+    "dispatch_rules": DispatchRule,
+    "readers": Reader,
+    "adjustments": Adjustment,
+    "writers": Writer,
+}
 
 
 class _Core:
@@ -53,6 +75,42 @@ class Registry:
             else:
                 self._add(entry.value, plugin, package)
 
+    def add_file(self, path: Path) -> None:
+        """Run a study's own plugin file. Its classes reach workers by value, without the file."""
+        import cloudpickle
+
+        text, _ = read_text(path)
+        module = ModuleType(f"gridtariff_file_{zlib.crc32(bytes(path.resolve())):08x}")
+        module.__file__ = str(path)
+        sys.modules[module.__name__] = module
+        try:
+            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+        except Exception as error:  # noqa: BLE001 - anything can happen in an import
+            lines = [
+                f.lineno
+                for f in traceback.extract_tb(error.__traceback__)
+                if f.filename == str(path)
+            ]
+            place = f"line {lines[-1] if lines else getattr(error, 'lineno', 1)}"
+            raise InputError(
+                Problem(
+                    f"the plugin failed to load: {error!r}",
+                    "correct it",
+                    file=str(path),
+                    place=place,
+                )
+            ) from None
+        cloudpickle.register_pickle_by_value(module)
+        self._add(path.as_posix(), module, "a file of the study")
+
+    def offered(self, name: str) -> dict[str, list[str]]:
+        """The names that one plugin registers, by kind."""
+        hooks = [(kind, hook) for kind in get_args(Kind) for hook in self._hooks(kind)]
+        return {kind: list(hook.function()) for kind, hook in hooks if hook.plugin_name == name}
+
+    def _hooks(self, kind: str) -> list[Any]:
+        return list(getattr(self._manager.hook, f"gridtariff_{kind}").get_hookimpls())
+
     def _add(self, name: str, plugin: object, package: str) -> None:
         hooks = [hook for hook in vars(hookspecs) if hook.startswith("gridtariff_")]
         for function, _ in inspect.getmembers(plugin, inspect.isroutine):
@@ -71,7 +129,7 @@ class Registry:
         """What the plugins register through one hook, by name."""
         found: dict[str, Any] = {}
         owners: dict[str, str] = {}
-        for hook in getattr(self._manager.hook, f"gridtariff_{kind}").get_hookimpls():
+        for hook in self._hooks(kind):
             owner = f"{hook.plugin_name} ({self.packages[hook.plugin_name]})"
             offered = hook.function()
             if not isinstance(offered, Mapping):
@@ -82,7 +140,12 @@ class Registry:
                         f"both {owners[name]} and {owner} register '{name}' among the {kind};"
                         " uninstall or rename one"
                     )
-                if kind != "templates" and not (isinstance(thing, type) and attrs.has(thing)):
-                    raise PluginError(f"'{name}' of {owner} must be an attrs class")
+                base = _BASES.get(kind)
+                if base and not (
+                    isinstance(thing, type) and issubclass(thing, base) and attrs.has(thing)
+                ):
+                    raise PluginError(
+                        f"'{name}' of {owner} must be an attrs class derived from {base.__name__}"
+                    )
                 found[name], owners[name] = thing, owner
         return dict(sorted(found.items()))

@@ -119,13 +119,9 @@ class MinMaxLRMC(MarginalCost, Allocator):
         settled = [None if np.isnan(u) else u <= within for u in uncertainty[at].tolist()]
         return Allocation(
             tariff[at],
+            at_bus=tariff,
             tables={
-                "buses": {
-                    "bus": case.network.buses.id,
-                    "potential": potential,
-                    "generator_locational": tariff[0],
-                    "load_locational": tariff[1],
-                },
+                "buses": {"bus": case.network.buses.id, "potential": potential},
                 "users": {
                     "user": users.id,
                     "kind": users.kind,
@@ -140,6 +136,24 @@ class MinMaxLRMC(MarginalCost, Allocator):
                 *findings.erased_signal(case, tariff[at], potential),
             ],
         )
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+        """Eqs. 10 and 11 by branch. While the user's bus is idle it has no trades to trace."""
+        kind: Kind = "generator" if case.users.is_generator[user] else "load"
+        bus, method = case.users.bus_index[user], attrs.evolve(self, check_settled=False)
+
+        def by_branch(point: OperatingPoint) -> FloatArray:
+            trade_mw = np.zeros(len(case.network.buses))
+            for _, market in markets(case, point, self.potential(case.network, point.flow_mw)):
+                for problem in self._problems(market, case.generator_share):
+                    if kind in problem.weights and bus in market.side(kind).bus:
+                        solution = method._solve(case, problem, with_factors=True)
+                        trade_mw += problem.trades(solution, kind, bus, len(trade_mw))
+            return case.power_flow.flow_change(trade_mw) * self.cost_per_mw(
+                case.network, point.flow_mw
+            )
+
+        return case.mean(by_branch)
 
     def _tables(self, case: Case) -> Tables:
         sellers, buyers = (int(has.sum()) for has in _agent_buses(case.network))

@@ -51,6 +51,21 @@ class MinMax:
         """The exchange factors, when the free part of each generator is sold as `chosen`."""
         return self.freedom * chosen + (1 - self.freedom) * self.market.loads.share
 
+    def trades(self, solution: Solution, kind: Kind, bus: int, buses: int) -> FloatArray:
+        """Injections by bus whose product with the potentials is one agent's tariff."""
+        assert solution.chosen is not None
+        generators, loads, injection = self.market.generators, self.market.loads, np.zeros(buses)
+        (agent,) = np.flatnonzero(self.market.side(kind).bus == bus)
+        if kind == "generator":
+            others, alpha = loads.bus, -self.alpha(solution.chosen[[agent]].toarray()[0])
+        else:
+            alpha = self.freedom * solution.chosen[:, [agent]].toarray()[:, 0]
+            others, alpha = generators.bus, alpha + (1 - self.freedom) * loads.share[agent]
+            alpha = alpha * generators.share / loads.share[agent] if self.per_mw else alpha
+        injection[others] = alpha
+        injection[bus] -= alpha.sum()
+        return self.weights[kind] * injection
+
     def by_side(self, by_agent: FloatArray) -> dict[Kind, FloatArray]:
         first = len(self.market.side(next(iter(self.weights))))
         return dict(zip(self.weights, np.split(by_agent, [first]), strict=False))

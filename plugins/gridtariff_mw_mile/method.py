@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from gridtariff import (
     Allocation,
     Allocator,
     Case,
+    Chart,
     FloatArray,
     Identifier,
     Network,
@@ -30,6 +31,16 @@ COUNTED = {"absolute": (1.0, 0.0), "reverse": (0.0, 1.0), "zero": (0.5, 0.5)}
 @attrs.frozen
 class MWMile(Allocator):
     """Each user pays for its flow on each branch, over the capacity that N-1 security needs."""
+
+    charts: ClassVar = (
+        Chart(
+            "branches",
+            "Capacity and intact flow, most loaded first",
+            "branch",
+            ("rating_mw", "capacity_mw", "flow_mw"),
+            "MW",
+        ),
+    )
 
     capacity: Literal["n-1", "rating"] = option(
         "n-1", help="Divide a branch's cost by its largest flow after an outage, or by its rating."
@@ -55,8 +66,7 @@ class MWMile(Allocator):
             )
 
     def allocate(self, case: Case) -> Allocation:
-        key = self.capacity, self.intact_floor
-        capacity, factors, usage = case.shared(("mw_mile", key), lambda: self._analyse(case))
+        capacity, factors, usage = self._shared(case)
         counted = np.array(COUNTED[self.counterflow]) * _left_after_rent(case)
         tables = {
             "branches": _branch_table(case, capacity, counted @ usage.by_branch),
@@ -68,6 +78,17 @@ class MWMile(Allocator):
             congestion_rent=case.congestion_rent,
             tables=tables,
             warnings=list(self._warnings(case, capacity, usage)),
+        )
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+        capacity, factors, _ = self._shared(case)
+        ((_, flow_mw),) = factors.blocks(np.array([user]))
+        charge = self._charges(case, flow_mw[:, 0]) * _cost_per_mw(case, capacity)
+        return np.asarray(charge * case.per_mw(case.side_share)[user])
+
+    def _shared(self, case: Case) -> tuple[Capacity, Factors, Usage]:
+        return case.shared(
+            ("mw_mile", self.capacity, self.intact_floor), lambda: self._analyse(case)
         )
 
     def _analyse(self, case: Case) -> tuple[Capacity, Factors, Usage]:

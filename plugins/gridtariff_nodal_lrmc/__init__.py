@@ -1,6 +1,7 @@
 """Nodal LRMC (Telles, Lima, Street and Contreras, 2013, eqs. 1-9)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import attrs
 import numpy as np
@@ -38,18 +39,32 @@ class NodalLRMC(MarginalCost, Allocator):
             yield Problem(cause, "name a bus that is in service, or remove the key")
 
     def allocate(self, case: Case) -> Allocation:
-        generator, load = case.mean(lambda point: self._by_bus(case, point))
+        at_bus = case.mean(lambda point: self._by_bus(case, point))
         if self.reference_bus is not None:
-            reference = case.network.bus_index([self.reference_bus])
-            generator, load = generator - generator[reference], load - load[reference]
-        at = case.users.bus_index
-        buses = {
-            "bus": case.network.buses.id,
-            "generator_locational": generator,
-            "load_locational": load,
-        }
-        locational = np.where(case.users.is_generator, generator[at], load[at])
-        return Allocation(locational, tables={"buses": buses})
+            at_bus = at_bus - at_bus[:, case.network.bus_index([self.reference_bus])]
+        return Allocation(case.users.pick(at_bus), at_bus=at_bus)
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+        generates, island = case.users.is_generator[user], case.power_flow.island
+
+        def by_branch(point: OperatingPoint, bus: int) -> FloatArray:
+            """What one MW costs on its way between this bus and the other side."""
+            others_mw = (point.demand_mw if generates else point.supply_mw) * (
+                island == island[bus]
+            )
+            trade_mw = (np.arange(len(island)) == bus) * others_mw.any() - others_mw / (
+                others_mw.sum() or 1
+            )
+            return case.power_flow.flow_change(trade_mw) * self.cost_per_mw(
+                case.network, point.flow_mw
+            )
+
+        parts = case.mean(partial(by_branch, bus=case.users.bus_index[user]))
+        if self.reference_bus is not None:
+            parts = parts - case.mean(
+                partial(by_branch, bus=case.network.bus_index([self.reference_bus])[0])
+            )
+        return np.asarray(parts * case.side_share[user] * (1 if generates else -1))
 
     def _by_bus(self, case: Case, point: OperatingPoint) -> FloatArray:
         """Eqs. 4 and 5, with the other side of the island as the slack."""

@@ -11,7 +11,7 @@ class ProRata(Allocator):
     """Every MW of a side pays the same, wherever it is."""
 
     def allocate(self, case: Case) -> Allocation:
-        return Allocation(np.zeros(len(case.users)))
+        return Allocation(np.zeros(len(case.users)), at_bus=np.zeros((2, len(case.network.buses))))
 
 
 @hookimpl

@@ -15,7 +15,7 @@ from gridtariff.cli.terminal import printable, say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gridtariff.study.results import Results
+    from gridtariff.results.results import Results
 
 USERS_SHOWN = 150  # on each side
 LARGEST_SHOWN = 15  # where there are more

@@ -1,5 +1,6 @@
 """Rules that turn scenarios into balanced output and demand."""
 
+from gridtariff.dispatch.offers import cost_blocks
 from gridtariff.dispatch.optimal import OptimalDispatch, SecureDispatch
 from gridtariff.dispatch.optimal_flow import OptimalFlow
 from gridtariff.dispatch.proportional import GivenDispatch, ProRataDispatch
@@ -13,4 +14,5 @@ __all__ = [
     "OptimalFlow",
     "ProRataDispatch",
     "SecureDispatch",
+    "cost_blocks",
 ]

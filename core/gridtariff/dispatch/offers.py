@@ -161,3 +161,27 @@ class Blocks:
             widths.append(np.diff(edges, axis=1).ravel())
             prices.append(price.ravel())
         return np.concatenate(widths), np.concatenate(prices)
+
+
+@attrs.frozen(eq=False)
+class CostBlocks:
+    """Generators' costs for an LP of your own. Output is `lower_mw` plus a unit's blocks."""
+
+    lower_mw: FloatArray
+    fixed_cost: float
+    """Money per hour with every unit at `lower_mw`."""
+    unit: IntArray
+    width_mw: FloatArray
+    price: FloatArray
+
+
+def cost_blocks(network: Network, capacity_mw: FloatArray, pieces: int) -> CostBlocks:
+    """The costs that `OptimalFlow` minimises when it is given the same `pieces`."""
+    offers = Offers.of(network.replace(loads=network.loads.take(np.arange(0))), 1.0)
+    blocks = Blocks(offers, np.zeros(len(capacity_mw), dtype=bool), pieces)
+    lower_mw = np.minimum(network.generators.p_min_mw, capacity_mw)
+    width_mw, price = blocks.between(lower_mw, capacity_mw, None)
+    fixed_cost = float(offers.cost(lower_mw) @ ((lower_mw != 0) | (capacity_mw != 0)))
+    return CostBlocks(
+        lower_mw, fixed_cost * offers.money, blocks.offer, width_mw, price * offers.money
+    )

@@ -9,8 +9,7 @@ import numpy as np
 
 from gridtariff.dispatch.equations import Limit
 from gridtariff.dispatch.infeasibility import causes
-from gridtariff.dispatch.losses import with_marginal_losses
-from gridtariff.dispatch.offers import TIE_RAMP, Offers, cost_problems
+from gridtariff.dispatch.offers import cost_problems
 from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
 from gridtariff.grid.outages import Outages
@@ -46,7 +45,6 @@ class OptimalDispatch(DispatchRule):
         back = {name: np.argsort(rows) for name, rows in order.items()}
         network = network.replace(**{n: t.take(order[n]) for n, t in network.tables.items()})
         flow, outage_limits = self._flow(network)
-        offers = Offers.of(network, self.unserved_cost)
         for scenario in scenarios:
             demand_mw, capacity_mw = scenario.demand_mw(network), scenario.capacity_mw(network)
             try:
@@ -58,13 +56,12 @@ class OptimalDispatch(DispatchRule):
                 raise InputError(
                     _infeasible(scenario, causes(network, demand_mw, bounds, outage_limits))
                 )
-            price = _full_prices(network, offers, optimum) if self.losses else optimum.price
             yield Dispatch(
                 generator_mw=optimum.generator_mw[back["generators"]],
                 load_mw=(demand_mw - optimum.unserved_mw)[back["loads"]],
                 unserved_mw=float(optimum.unserved_mw.sum()),
                 loss_mw=optimum.loss_mw[back["buses"]] if self.losses else None,
-                price=price[back["buses"]] + 0.0,
+                price=flow.marginal_price(optimum)[back["buses"]] + 0.0,
                 cost=optimum.cost,
                 warnings=tuple(_shedding(network, optimum)),
             )
@@ -115,24 +112,6 @@ class SecureDispatch(OptimalDispatch):
 
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.minimum(lower, 0) if self.commitment else lower, upper
-
-
-def _full_prices(network: Network, offers: Offers, optimum: Optimum) -> FloatArray:
-    output_mw = np.append(optimum.generator_mw, optimum.unserved_mw)
-    lower, upper = optimum.lower_mw, optimum.upper_mw
-    corners = np.column_stack([lower, upper, offers.knot])
-    marginal = np.abs(corners - output_mw[:, None]).min(axis=1) > 1e-5 * np.maximum(
-        upper - lower, 1
-    )
-    curvature = 2 * offers.quadratic[marginal] + TIE_RAMP / (upper - lower)[marginal]
-    return with_marginal_losses(
-        network,
-        optimum.price,
-        optimum.flow_mw,
-        optimum.binding,
-        offers.bus[marginal],
-        1 / curvature,
-    )
 
 
 def _infeasible(scenario: Scenario, found: list[str]) -> Problem:

@@ -6,15 +6,15 @@ import attrs
 import numpy as np
 
 from gridtariff.dispatch.equations import Limit, Model, Task, Vertex
-from gridtariff.dispatch.losses import bus_losses_mw
-from gridtariff.dispatch.offers import Blocks, Offers
+from gridtariff.dispatch.losses import bus_losses_mw, with_marginal_losses
+from gridtariff.dispatch.offers import TIE_RAMP, Blocks, Offers
 from gridtariff.model.arrays import BoolArray, FloatArray, sum_by
 from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
 
 MOST_ROUNDS = 100
 SETTLED = 1e-6  # of an offer's range
-LOSSES_SETTLED = 1e-7  # of the load
+EXACT_LOSSES, ROUGH_LOSSES = 1e-7, 3e-3  # of the load
 NOISE_MW = 1e-6
 MODELS_KEPT = 8
 
@@ -44,7 +44,7 @@ class OptimalFlow:
 
     By default quadratic costs are exact, and units of equal cost share their output in proportion.
     For a search, `pieces` is faster: it cuts each quadratic cost into that many straight pieces,
-    and leaves ties to the solver.
+    leaves ties to the solver, and iterates less on the losses.
     """
 
     def __init__(
@@ -76,6 +76,10 @@ class OptimalFlow:
         available = self.bounds(demand_mw, capacity_mw)
         lower, upper = available
         loss_mw, output_mw = np.zeros(len(network.buses)), None
+        cost, settled_mw = (
+            0.0,
+            (ROUGH_LOSSES if self._pieces else EXACT_LOSSES) * np.abs(demand_mw).sum(),
+        )
         for done in range(MOST_ROUNDS):
             if done < 3:  # later, a unit on the margin could switch on and off for ever
                 lower, upper = self._commit(withdrawal_mw + loss_mw, *available)
@@ -86,23 +90,43 @@ class OptimalFlow:
             if not self._losses:
                 break
             found_mw = bus_losses_mw(network, vertex.flow_mw)
-            if np.abs(found_mw - loss_mw).sum() <= LOSSES_SETTLED * np.abs(demand_mw).sum():
+            if np.abs(found_mw - loss_mw).sum() <= settled_mw:
+                cost = float(vertex.price @ (found_mw - loss_mw))  # of the losses not yet bought
                 break
             loss_mw = found_mw if done < 20 else (found_mw + loss_mw) / 2
         else:
             raise SolverError("the losses do not converge; check r_pu, or set losses = false")
         running = (lower != 0) | (upper != 0)
         assert output_mw is not None
+        cost += float(self._offers.cost(output_mw)[:units] @ running[:units])
         return Optimum(
             generator_mw=output_mw[:units],
             unserved_mw=output_mw[units:],
             flow_mw=vertex.flow_mw,
             loss_mw=loss_mw,
             price=vertex.price * self._offers.money,
-            cost=float(self._offers.cost(output_mw)[:units] @ running[:units]) * self._offers.money,
+            cost=cost * self._offers.money,
             binding=vertex.binding,
             lower_mw=lower,
             upper_mw=upper,
+        )
+
+    def marginal_price(self, optimum: Optimum) -> FloatArray:
+        """The derivative of cost with respect to load, losses included. No branch may be open."""
+        if not self._losses:
+            return optimum.price
+        offers, output_mw = self._offers, np.append(optimum.generator_mw, optimum.unserved_mw)
+        range_mw = optimum.upper_mw - optimum.lower_mw
+        corners = np.column_stack([optimum.lower_mw, optimum.upper_mw, offers.knot])
+        marginal = np.abs(corners - output_mw[:, None]).min(axis=1) > 1e-5 * np.maximum(range_mw, 1)
+        curvature = 2 * offers.quadratic[marginal] + TIE_RAMP / range_mw[marginal]
+        return with_marginal_losses(
+            self._network,
+            optimum.price,
+            optimum.flow_mw,
+            optimum.binding,
+            offers.bus[marginal],
+            1 / curvature,
         )
 
     def bounds(

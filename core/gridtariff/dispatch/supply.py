@@ -7,14 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtariff.grid.topology import islands
+from gridtariff.model.arrays import BoolArray
 from gridtariff.model.errors import Problem, listing
 from gridtariff.model.network import Network
 
 
-def unsupplied_islands(network: Network) -> Iterator[Problem]:
-    """Islands that have load and no generator, negative load or incoming DC link."""
-    if (network.from_index < 0).any() or (network.to_index < 0).any():
-        return  # a draft whose islands are not known yet
+def unsupplied_loads(network: Network) -> BoolArray:
+    """Loads in islands that have no generator, negative load or incoming DC link."""
     island = islands(network)
     units, loads = network.generators, network.loads
     live_unit, live_load = network.live["generators"], network.live["loads"]
@@ -26,10 +25,15 @@ def unsupplied_islands(network: Network) -> Iterator[Problem]:
             terminal[terminal_mw > 0],
         ]
     )
-    demand = np.flatnonzero(live_load & (loads.p_mw > 0))
-    demand_island = island[network.load_index[demand]]
-    for number in np.setdiff1d(demand_island, island[sources]):
-        rows = demand[demand_island == number]
+    return live_load & (loads.p_mw > 0) & ~np.isin(island[network.load_index], island[sources])
+
+
+def unsupplied_islands(network: Network) -> Iterator[Problem]:
+    if (network.from_index < 0).any() or (network.to_index < 0).any():
+        return  # a draft whose islands are not known yet
+    island, loads, dark = islands(network), network.loads, unsupplied_loads(network)
+    for number in np.unique(island[network.load_index[dark]])[:20]:
+        rows = np.flatnonzero(dark & (island[network.load_index] == number))
         yield Problem(
             f"{loads.p_mw[rows].sum():,.6g} MW of load has no supply: there is no generation in"
             f" the island of buses {listing(network.buses.id[island == number])}",

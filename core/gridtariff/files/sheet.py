@@ -5,9 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -26,6 +27,14 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    file: str = ""
+    row_label: str = "line"
+
+
+def listed_sheet(rows: Sequence[Mapping[str, Any]], required: Sequence[str]) -> Sheet:
+    header = list(dict.fromkeys(name for row in rows for name in row)) or list(required)
+    cells = [["" if row.get(name) is None else str(row[name]) for name in header] for row in rows]
+    return Sheet(header, 1, cells, list(range(1, len(rows) + 1)), "\0", row_label="row")
 
 
 def column_name(heading: str) -> str:
@@ -71,7 +80,9 @@ def split_sheet(
         raise InputError(Problem(cause, "save it again as CSV", file=str(path))) from None
     while not header[-1]:
         header.pop()
-    return Sheet(header, line, [cells for _, cells in body], [n for n, _ in body], delimiter)
+    return Sheet(
+        header, line, [cells for _, cells in body], [n for n, _ in body], delimiter, str(path)
+    )
 
 
 def _first_full_row(

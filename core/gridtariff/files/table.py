@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from gridtariff.files.numbers import Mark, decimal_mark, parse_number
-from gridtariff.files.sheet import Sheet, column_name, split_sheet
+from gridtariff.files.sheet import Sheet, column_name, listed_sheet, split_sheet
 from gridtariff.files.text import read_text
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import InputError, Problem, listing, nearest
@@ -52,29 +52,35 @@ class TableData:
 
 
 def read_table(
-    path: Path,
+    source: Path | Sequence[Mapping[str, Any]],
     columns: Mapping[str, Column],
     form: TableFormat | None = None,
     *,
     others: Column | None = None,
 ) -> TableData:
-    """Read a CSV file, however a spreadsheet saved it.
+    """Read a CSV file, however a spreadsheet saved it; or rows that a study lists itself.
 
     With `others`, every further column is read as that, under its heading as written.
     Raises `InputError` if the file or a required column is missing. Faulty cells are returned as
     problems, so that the caller can report them together with its own.
     """
     form = form or TableFormat()
-    text, warnings = read_text(path, form.encoding)
-    sheet = split_sheet(path, text, columns, any_header=others is not None, decimal=form.decimal)
+    if isinstance(source, Path):
+        text, warnings = read_text(source, form.encoding)
+        sheet = split_sheet(
+            source, text, columns, any_header=others is not None, decimal=form.decimal
+        )
+    else:
+        required = [name for name, spec in columns.items() if spec.required]
+        sheet, warnings, form = listed_sheet(source, required), [], TableFormat(decimal=".")
     names = [column_name(heading) for heading in sheet.header]
     if others:
         names = [n if n in columns else h for n, h in zip(names, sheet.header, strict=True)]
         columns = dict.fromkeys(filter(None, names), others) | dict(columns)
-    problems = [*_header_problems(path, sheet, names, columns), *_overlong_rows(path, sheet)]
+    problems = [*_header_problems(sheet, names, columns), *_overlong_rows(sheet)]
     if any(spec.required and name not in names for name, spec in columns.items()):
         raise InputError(*problems)
-    warnings += _table_warnings(path, sheet, names, columns)
+    warnings += _table_warnings(sheet, names, columns)
 
     cells = {
         name: [row[i] if i < len(row) else "" for row in sheet.rows]
@@ -88,16 +94,16 @@ def read_table(
         values[name], faults = _convert(texts, columns[name], mark)
         faulty = [(line, t) for line, t in zip(sheet.lines, texts, strict=True) if t in faults]
         problems += [
-            attrs.evolve(faults[cell], file=str(path), place=f"line {line}, column {name}")
+            attrs.evolve(
+                faults[cell], file=sheet.file, place=f"{sheet.row_label} {line}, column {name}"
+            )
             for line, cell in faulty[:ROWS_NAMED]
         ]
         if more := [line for line, _ in faulty[ROWS_NAMED:]]:
             cause = f"the cells of lines {listing(more)} cannot be read either"
-            problems.append(Problem(cause, "as above", file=str(path), place=f"column {name}"))
-    problems += _total_rows(
-        path, sheet, [v for n, v in values.items() if columns[n].kind == "number"]
-    )
-    origin = Origin(str(path), np.array(sheet.lines, dtype=np.intp))
+            problems.append(Problem(cause, "as above", file=sheet.file, place=f"column {name}"))
+    problems += _total_rows(sheet, [v for n, v in values.items() if columns[n].kind == "number"])
+    origin = Origin(sheet.file, np.array(sheet.lines, dtype=np.intp), sheet.row_label)
     return TableData(values, origin, tuple(problems), tuple(warnings))
 
 
@@ -142,9 +148,9 @@ def _number(cell: str, mark: Mark | None) -> float | Problem:
 
 
 def _header_problems(
-    path: Path, sheet: Sheet, names: list[str], columns: Mapping[str, Column]
+    sheet: Sheet, names: list[str], columns: Mapping[str, Column]
 ) -> Iterator[Problem]:
-    where = {"file": str(path), "place": f"line {sheet.header_line}"}
+    where = {"file": sheet.file, "place": f"{sheet.row_label} {sheet.header_line}"}
     absent = [name for name in columns if name not in names]
     # A near miss of an optional column would silently leave its default in force.
     meant = {n: nearest(n, absent, cutoff=0.8) for n in names if n and n not in columns}
@@ -161,45 +167,51 @@ def _header_problems(
             yield Problem(f"the column '{name}' is there twice", "remove one", **where)
 
 
-def _overlong_rows(path: Path, sheet: Sheet) -> Iterator[Problem]:
+def _overlong_rows(sheet: Sheet) -> Iterator[Problem]:
     width = len(sheet.header)
     rows = list(zip(sheet.lines, sheet.rows, strict=True))
     if lines := [line for line, row in rows if any(row[width:])]:
         yield Problem(
             f"there are more cells than the header's {width} columns",
             "remove the extra cells, or put quotes round a cell that holds the delimiter",
-            file=str(path),
-            place=f"line {listing(lines)}",
+            file=sheet.file,
+            place=f"{sheet.row_label} {listing(lines)}",
         )
     # An unclosed quote makes one cell of all the rows after it.
     delimiters = max(width - 1, 1)
     for line, row in rows:
         if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in row):
             cause = "a quoted cell runs on over other rows"
-            yield Problem(cause, "close the quote", file=str(path), place=f"line {line}")
+            yield Problem(
+                cause, "close the quote", file=sheet.file, place=f"{sheet.row_label} {line}"
+            )
 
 
-def _total_rows(path: Path, sheet: Sheet, numbers: list[FloatArray]) -> Iterator[Problem]:
+def _total_rows(sheet: Sheet, numbers: list[FloatArray]) -> Iterator[Problem]:
     """A spreadsheet's row of sums can pass for equipment, and would count everything twice."""
     for row, cells in enumerate(sheet.rows):
         if _TOTAL.fullmatch(next(filter(None, cells))) and any(
             np.isclose(values[row], np.nansum(values[:row]), rtol=1e-3) for values in numbers
         ):
-            place = f"line {sheet.lines[row]}"
-            yield Problem("this is a row of totals", "remove it", file=str(path), place=place)
+            place = f"{sheet.row_label} {sheet.lines[row]}"
+            yield Problem("this is a row of totals", "remove it", file=sheet.file, place=place)
 
 
-def _table_warnings(
-    path: Path, sheet: Sheet, names: list[str], columns: Mapping[str, Column]
-) -> Iterator[str]:
+def _table_warnings(sheet: Sheet, names: list[str], columns: Mapping[str, Column]) -> Iterator[str]:
     unused = [
         sheet.header[i] or f"(unnamed column {i + 1})"
         for i, name in enumerate(names)
         if name not in columns and any(i < len(row) and row[i] for row in sheet.rows)
     ]
     if unused:
-        yield f"{path.name}: these columns are not used: {listing(unused)}"
+        yield (
+            f"{Path(sheet.file).name or 'a list of rows'}: these columns are not used:"
+            f" {listing(unused)}"
+        )
     if short := [
         n for n, row in zip(sheet.lines, sheet.rows, strict=True) if len(row) < len(names)
     ]:
-        yield f"{path.name}: the last cells of line {listing(short)} are missing and taken as empty"
+        yield (
+            f"{Path(sheet.file).name or 'a list of rows'}: the last cells of line"
+            f" {listing(short)} are missing and taken as empty"
+        )

@@ -64,7 +64,11 @@ class MarginalCost:
 
         Each branch is oriented along its flow, as the paper's Table 3 implies.
         """
+        return power_flow(network).potential(self.cost_per_mw(network, flow_mw))
+
+    def cost_per_mw(self, network: Network, flow_mw: FloatArray) -> FloatArray:
+        """Money a year for one more MW from `from_bus` to `to_bus` of each branch."""
         branches = network.branches
         unit_cost = branches.annual_cost / branches.rating_mw  # eq. 2
         weight = self.weight(np.abs(flow_mw) / branches.rating_mw)
-        return power_flow(network).potential(np.sign(flow_mw) * unit_cost * weight)
+        return np.asarray(np.sign(flow_mw) * unit_cost * weight)

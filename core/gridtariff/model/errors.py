@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -29,6 +29,9 @@ class Problem:
 class GridTariffError(Exception):
     """The base of every error that gridtariff raises on purpose."""
 
+    results: Any = None
+    """The `Results` of the parts that did finish, if a run fails only in part."""
+
 
 class InputError(GridTariffError):
     """Bad input, with every cause that was found.
@@ -41,6 +44,9 @@ class InputError(GridTariffError):
         self.problems = problems
         self.draft = draft
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.problems
+
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
 
@@ -51,6 +57,10 @@ class SolverError(GridTariffError):
 
 class PluginError(GridTariffError):
     """A plugin broke its contract."""
+
+
+class Interrupted(GridTariffError):
+    """A method caught Ctrl-C. What it had so far is in `results`."""
 
 
 class StudyWarning(UserWarning):

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import Problem
 from gridtariff.model.network import Network
 from gridtariff.pricing.case import Case
+from gridtariff.pricing.users import Users
 
 
 @attrs.frozen(eq=False)
@@ -20,15 +22,39 @@ class Allocation:
 
     locational: FloatArray
     """Money per MW and year, for each of `case.users`."""
+    at_bus: FloatArray | None = attrs.field(default=None, kw_only=True)
+    """The same for a small new user at each bus: a row for generators and one for loads."""
+    billed_mw: FloatArray | None = attrs.field(default=None, kw_only=True)
+    """In place of the case's, for a method that has operating points of its own."""
     congestion_rent: float = attrs.field(default=0.0, kw_only=True)
     """Money a year that the method takes off the revenue, because the market collects it."""
     tables: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     """What only this method knows, by name: each a DataFrame, or a dict of columns."""
     warnings: Sequence[str] = attrs.field(default=(), kw_only=True)
+    interrupted: bool = attrs.field(default=False, kw_only=True)
+    """The method caught Ctrl-C and gave what it had. The study stops, and does not reuse this."""
+
+
+@attrs.frozen
+class Chart:
+    """A figure of one of a method's tables, for reports."""
+
+    table: str
+    title: str
+    x: str
+    y: tuple[str, ...]
+    unit: str
+    """Of the y axis. `{currency}` stands for the study's."""
+    split: str = attrs.field(default="", kw_only=True)
+    """A column whose values each get a series of their own."""
 
 
 class Allocator(ABC):
     """A method: a frozen attrs class whose fields are its keys under `[[methods]]`."""
+
+    charts: ClassVar[tuple[Chart, ...]] = ()
+    plans_network: ClassVar[bool] = False
+    """If every method of a study says so, load without supply is unserved and no error."""
 
     def check(self, network: Network) -> Iterable[Problem]:
         """What the method needs and the network lacks. It is asked before any work starts."""
@@ -38,10 +64,46 @@ class Allocator(ABC):
     def allocate(self, case: Case) -> Allocation:
         """The locational tariff of each user."""
 
+    def explain(
+        self, case: Case, allocation: Allocation, user: int
+    ) -> FloatArray | dict[str, float]:
+        """The locational tariff of `case.users` at this position, by branch or in named parts."""
+        return {}
+
+
+@attrs.frozen(eq=False)
+class Bills:
+    """A method's tariffs so far, as an adjustment gets them. Arrays are by user."""
+
+    users: Users
+    mw: FloatArray
+    tariff: FloatArray
+    others: Mapping[str, Bills]
+    """The final tariffs of the methods that the adjustment `needs`."""
+    warn: Callable[[str], None]
+
+    def aligned(self, other: Bills, values: FloatArray) -> FloatArray:
+        """Values by the other's users, as values by these. NaN for one that it does not have."""
+        if other.users is self.users:
+            return values
+        known = dict(
+            zip(zip(other.users.id, other.users.is_generator, strict=True), values, strict=True)
+        )
+        own = zip(self.users.id, self.users.is_generator, strict=True)
+        return np.array([known.get(user, np.nan) for user in own])
+
 
 class Adjustment(ABC):
     """A step after a method: a frozen attrs class whose fields are its keys."""
 
+    def needs(self) -> Sequence[str]:
+        """The names of the study's methods whose tariffs it uses."""
+        return ()
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        """What it needs and the network lacks. It is asked before any work starts."""
+        return ()
+
     @abstractmethod
-    def adjust(self, case: Case, tariff: FloatArray) -> FloatArray:
+    def adjust(self, case: Case, bills: Bills) -> FloatArray:
         """Each user's new tariff. Together they must collect what the old ones did."""

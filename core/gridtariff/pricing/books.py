@@ -13,7 +13,9 @@ from gridtariff.pricing.case import Case
 BALANCE = 1e-9  # of the revenue
 
 
-def postage_stamp(case: Case, locational: FloatArray, revenue: float) -> FloatArray:
+def postage_stamp(
+    case: Case, billed_mw: FloatArray, locational: FloatArray, revenue: float
+) -> FloatArray:
     """On each side, what the locational charges leave, per billed MW (Telles et al., eqs. 6-7)."""
     stamp = np.zeros(len(case.users))
     generators, share = case.users.is_generator, case.generator_share
@@ -21,7 +23,7 @@ def postage_stamp(case: Case, locational: FloatArray, revenue: float) -> FloatAr
         ("generators", generators, share * revenue),
         ("loads", ~generators, (1 - share) * revenue),
     ):
-        mw = case.billed_mw[side]
+        mw = billed_mw[side]
         if mw.any():
             stamp[side] = (due - math.fsum(locational[side] * mw)) / math.fsum(mw)
         elif due:
@@ -48,8 +50,10 @@ def by_user(case: Case, values: object, author: str) -> FloatArray:
     return read_only(tariff + 0.0)  # adding 0 turns -0.0 into 0.0
 
 
-def check_balance(case: Case, tariff: FloatArray, revenue: float, author: str) -> None:
-    collected = math.fsum(tariff * case.billed_mw)
+def check_balance(
+    case: Case, mw: FloatArray, tariff: FloatArray, revenue: float, author: str
+) -> None:
+    collected = math.fsum(tariff * mw)
     if not abs(collected - revenue) <= BALANCE * max(case.revenue, abs(revenue)):
         raise PluginError(
             f"the tariffs of {author} collect {collected!r} and not the revenue of {revenue!r}"

@@ -31,6 +31,10 @@ class Users:
         """`generator` or `load`."""
         return np.where(self.is_generator, "generator", "load").astype(object)
 
+    def pick(self, at_bus: FloatArray) -> FloatArray:
+        """Each user's value, from a row by bus for generators and one for loads."""
+        return at_bus[np.where(self.is_generator, 0, 1), self.bus_index]
+
     def power_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
         """What each user generates or takes, given the power of each row of the network."""
         injected_mw = np.concatenate([generator_mw, -load_mw])[self._row]

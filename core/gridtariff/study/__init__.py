@@ -1,1 +1,1 @@
-"""From a study file to results."""
+"""Reading and checking a study."""

@@ -3,42 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_islands
-from gridtariff.model.errors import InputError, Problem
+from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.model.network import Network
-from gridtariff.model.options import option
+from gridtariff.model.options import Bounds, option
 from gridtariff.model.scenario import Scenario
-from gridtariff.pricing.allocator import Adjustment, Allocator
 from gridtariff.pricing.case import Billing
 from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
-from gridtariff.study.cases import CaseEdits
+from gridtariff.results.results import Writer
 from gridtariff.study.document import Document, Key, StudyLike, open_study
-from gridtariff.study.output import folder_name
-from gridtariff.study.results import TARIFF_COLUMNS, Writer
+from gridtariff.study.methods import Method, load_dispatch, load_methods
 from gridtariff.study.scenarios import load_scenarios
-from gridtariff.study.sections import (
-    Choice,
-    as_list,
-    as_table,
-    build,
-    choose,
-    distinct,
-    unknown_keys,
-)
+from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, choose, unknown_keys
 from gridtariff.study.source import load_network
 from gridtariff.study.values import plain
-from gridtariff.study.variants import Check, Variant, load_cases
+from gridtariff.study.variants import BASE, Check, Variant, load_cases
 
 SECTIONS = (
-    *("network", "costs", "tariff", "dispatch", "scenarios", "profiles", "reduction"),
-    *("cases", "methods", "output", "writers"),
+    *("plugins", "network", "costs", "tariff", "dispatch", "scenarios", "profiles", "reduction"),
+    *("cases", "methods", "compare", "output", "writers"),
 )
+MOST_PARTS = 100_000
 
 
 @attrs.frozen
@@ -53,6 +45,19 @@ class Tariff:
         help="A user's billed MW: its largest over the scenarios; a generator's `p_max_mw` and a"
         " load's largest; or its mean, weighted by hours.",
     )
+    currency: str = option("money", help='What to call the money in reports, such as "EUR".')
+
+
+@attrs.frozen
+class Compare:
+    """What methods are measured against."""
+
+    baseline: str | None = option(
+        None, help="The method that winners and losers are counted against. By default the first."
+    )
+    cases: tuple[str, ...] = option(
+        (), help="The cases, in order, over which volatility is measured. By default all."
+    )
 
 
 @attrs.frozen
@@ -66,117 +71,126 @@ class Output:
     prices: bool | None = option(None, help="Write `prices.csv`. The default is the same.")
 
 
-@attrs.frozen
-class Method:
-    allocator: Choice[Allocator]
-    adjustments: tuple[Choice[Adjustment], ...]
-
-
 @attrs.frozen(kw_only=True)
 class Study:
     document: Document
     registry: Registry
     network: Network
-    source: Mapping[str, Any]
-    costs: Costs
+    """The base case as it was read."""
     tariff: Tariff
     dispatch: Choice[DispatchRule]
     scenarios: tuple[Scenario, ...]
-    scenario_keys: Mapping[str, Any]
     variants: tuple[Variant, ...]
-    edits: tuple[CaseEdits, ...]
     methods: tuple[Method, ...]
+    compare: Compare
     output: Output
-    writers: tuple[Choice[Writer], ...]
-
-    def resolved(self) -> dict[str, Any]:
-        """Every key of the study, with the defaults filled in."""
-        return {
-            "network": dict(self.source),
-            "costs": plain(self.costs),
-            "tariff": plain(self.tariff),
-            "dispatch": {"use": self.dispatch.use, **plain(self.dispatch.instance)},
-            **self.scenario_keys,
-            "cases": plain(self.edits),
-            "methods": [
-                m.allocator.resolved() | {"adjustments": [a.resolved() for a in m.adjustments]}
-                for m in self.methods
-            ],
-            "output": plain(self.output),
-            "writers": [{"use": w.use, **plain(w.instance)} for w in self.writers],
-        }
+    writers: tuple[tuple[Writer, bool], ...]
+    """Each with whether the study asked for it. The others decide for themselves."""
+    resolved: Mapping[str, Any]
+    """Every key of the study, with the defaults filled in."""
 
 
 def load_study(study: StudyLike) -> Study:
     """Read a study and its network, or raise one `InputError` with all that is wrong with them."""
-    doc, registry = open_study(study), Registry()
-    doc.warnings += registry.broken
+    doc = open_study(study)
     unknown_keys(doc, (), doc.data, SECTIONS)
+    registry, files = _registry(doc)
     before = len(doc.problems)
     costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
     costs_are_sound = len(doc.problems) == before
     tariff = build(doc, ("tariff",), Tariff, doc.data.get("tariff", {}))
-    dispatch = _dispatch(doc, registry)
-    methods = _methods(doc, registry)
+    dispatch = load_dispatch(doc, ("dispatch",), doc.data.get("dispatch", {}), registry)
+    methods = load_methods(doc, registry)
+    compare = build(doc, ("compare",), Compare, doc.data.get("compare", {}))
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
-    writers = [
-        choose(doc, key, entry, registry.get("writers"), "writer", ())
-        for key, entry in as_list(doc, ("writers",), doc.data.get("writers", ()))
-    ]
+    writers, writer_keys = _writers(doc, registry)
     network, source = load_network(doc, registry)
-
     scenarios, scenario_keys = load_scenarios(doc, network)
-    checks: list[tuple[Key, Check]] = [(("network",), unsupplied_islands)]
-    checks += [(dispatch.key, dispatch.instance.check)] if dispatch else []
-    checks += [(m.allocator.key, m.allocator.instance.check) for m in methods]
-    variants, edits = load_cases(doc, network, costs if costs_are_sound else None, checks)
-    if doc.problems or not (network and costs and tariff and dispatch and output):
+    variants, edits = load_cases(
+        doc, network, costs if costs_are_sound else None, _checks(dispatch, methods)
+    )
+    if compare:
+        _check_names(
+            doc, compare, [method.name for method in methods], [BASE, *(e.name for e in edits)]
+        )
+    if (size := len(methods) * len(variants)) > MOST_PARTS:
+        doc.fail((), f"the study has {size:,} parts, and the limit is {MOST_PARTS:,}", "split it")
+    if doc.problems or not (network and costs and tariff and dispatch and compare and output):
         notes = [Problem(note, "reinstall or remove it") for note in registry.broken]
         raise InputError(*doc.problems, *notes)
-    doc.warnings += [*network.warnings, *costs.warnings(network)]
+    doc.warnings += [*registry.broken, *network.warnings, *costs.warnings(network)]
     return Study(
         document=doc,
         registry=registry,
         network=network,
-        source=source,
-        costs=costs,
         tariff=tariff,
         dispatch=dispatch,
         scenarios=scenarios,
-        scenario_keys=scenario_keys,
         variants=variants,
-        edits=edits,
         methods=methods,
+        compare=compare,
         output=output,
-        writers=tuple(writer for writer in writers if writer),
+        writers=writers,
+        resolved={
+            "plugins": plain(files),
+            "network": source,
+            "costs": plain(costs),
+            "tariff": plain(tariff),
+            "dispatch": {"use": dispatch.use, **plain(dispatch.instance)},
+            **scenario_keys,
+            "cases": plain(edits),
+            "methods": [method.resolved() for method in methods],
+            "compare": plain(compare),
+            "output": plain(output),
+            **writer_keys,
+        },
     )
 
 
-def _dispatch(doc: Document, registry: Registry) -> Choice[DispatchRule] | None:
-    value = doc.data.get("dispatch", {})
-    if isinstance(value, Mapping):
-        value = {"use": "pro_rata", **value}
-    return choose(doc, ("dispatch",), value, registry.get("dispatch_rules"), "dispatch rule", ())
+def _registry(doc: Document) -> tuple[Registry, list[Path]]:
+    registry, key = Registry(), ("plugins",)
+    listed = checked(doc, key, doc.data.get("plugins", ()), tuple[Path, ...], Bounds())
+    files = [] if listed is FAULTY else list(listed)
+    for path in files:
+        with doc.collecting(key):
+            registry.add_file(path)
+    return registry, files
 
 
-def _methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
-    allocators, methods = registry.get("allocators"), []
-    if not doc.data.get("methods"):
-        fix = f"add [[methods]] with use = one of {', '.join(allocators)}"
-        doc.fail((), "the study has no method", fix)
-        return ()
-    for key, entry in as_list(doc, ("methods",), doc.data["methods"]):
-        allocator = choose(doc, key, entry, allocators, "method", ("name", "adjustments"))
-        listed = (as_table(doc, key, entry) or {}).get("adjustments", ())
-        chosen = (
-            choose(doc, step_key, step, registry.get("adjustments"), "adjustment")
-            for step_key, step in as_list(doc, (*key, "adjustments"), listed)
+def _writers(
+    doc: Document, registry: Registry
+) -> tuple[tuple[tuple[Writer, bool], ...], dict[str, Any]]:
+    known = registry.get("writers")
+    if "writers" not in doc.data:
+        return tuple((cls(), False) for cls in known.values() if cls.unasked_up_to_rows), {}
+    entries = as_list(doc, ("writers",), doc.data["writers"])
+    chosen = [
+        writer for key, entry in entries if (writer := choose(doc, key, entry, known, "writer", ()))
+    ]
+    keys = [{"use": writer.use, **plain(writer.instance)} for writer in chosen]
+    return tuple((writer.instance, True) for writer in chosen), {"writers": keys}
+
+
+def _checks(
+    dispatch: Choice[DispatchRule] | None, methods: tuple[Method, ...]
+) -> list[tuple[Key, Check]]:
+    planning = methods and all(method.allocator.instance.plans_network for method in methods)
+    choices: list[Choice[Any] | None] = [dispatch]
+    choices += [choice for m in methods for choice in (m.allocator, m.dispatch, *m.adjustments)]
+    checks: list[tuple[Key, Check]] = [] if planning else [(("network",), unsupplied_islands)]
+    return checks + [(choice.key, choice.instance.check) for choice in choices if choice]
+
+
+def _check_names(doc: Document, compare: Compare, methods: list[str], cases: list[str]) -> None:
+    if compare.baseline not in (None, *methods):
+        name = str(compare.baseline)
+        doc.fail(
+            ("compare", "baseline"), f"the study has no method '{name}'", suggest(name, methods)
         )
-        steps = tuple(step for step in chosen if step)
-        distinct(doc, {step.key: step.name for step in steps}, "column", TARIFF_COLUMNS)
-        if allocator:
-            methods.append(Method(allocator, steps))
-    # A method's name is also its folder's, on file systems that ignore case too.
-    folders = {m.allocator.key: folder_name(m.allocator.name).lower() for m in methods}
-    distinct(doc, folders, "method")
-    return tuple(methods)
+    for name in compare.cases:
+        if name not in cases or compare.cases.count(name) > 1:
+            doc.fail(
+                ("compare", "cases"),
+                f"the case '{name}' is unknown or listed twice",
+                suggest(name, cases),
+            )

@@ -66,14 +66,6 @@ class Document:
         except InputError as error:
             self.add(key, error.problems)
 
-    @contextmanager
-    def locating(self, key: Key) -> Iterator[None]:
-        """Say where in the study the problems that the block raises belong."""
-        try:
-            yield
-        except InputError as error:
-            raise InputError(*(self.locate(key, p) for p in error.problems)) from None
-
 
 def open_study(study: StudyLike) -> Document:
     if isinstance(study, Mapping):

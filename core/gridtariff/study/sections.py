@@ -5,7 +5,7 @@ from __future__ import annotations
 import typing
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any, Generic, TypeVar, get_args
+from typing import Any, Generic, TypeVar, get_args, get_origin
 
 import attrs
 
@@ -106,6 +106,11 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
     kinds = alternatives(kind)
     if value is not None and len(kinds) == 1 and attrs.has(kinds[0]):
         return build(doc, key, kinds[0], value) or FAULTY
+    item = get_args(kind)[0] if get_origin(kind) is tuple else None
+    if item and attrs.has(item):  # a list of tables, or just one
+        entries = as_list(doc, key, value) if isinstance(value, list | tuple) else [(key, value)]
+        built = tuple(build(doc, entry_key, item, entry) for entry_key, entry in entries)
+        return built if all(built) else FAULTY
     try:
         converted = convert(value, kind)
     except ValueError:
@@ -118,10 +123,16 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
     if isinstance(converted, int | float) and not bounds.hold(converted):
         doc.fail(key, f"{spell(value)} is out of range", f"give a number {bounds}")
         return FAULTY
-    if isinstance(converted, Path):
-        converted = doc.folder / converted
-        doc.inputs.append(converted)
-    return converted
+    return _from_study_folder(doc, converted)
+
+
+def _from_study_folder(doc: Document, value: Any) -> Any:
+    if isinstance(value, Path):
+        doc.inputs.append(doc.folder / value)
+        return doc.inputs[-1]
+    if type(value) in (list, tuple):
+        return type(value)(_from_study_folder(doc, item) for item in value)
+    return value
 
 
 def text(doc: Document, key: Key, value: Any) -> str | None:

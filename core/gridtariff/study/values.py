@@ -109,6 +109,8 @@ def describe(kind: Any) -> str:
         return " or ".join(map(describe, alternatives(kind)))
     if is_literal(kind):
         return " or ".join(map(spell, get_args(kind)))
+    if get_origin(kind) is tuple and describe(get_args(kind)[0]) == "a table":
+        return "a list of tables"
     if _is_sequence(kind):
         return f"[{', '.join('...' if k is ... else describe(k) for k in get_args(kind))}]"
     return (

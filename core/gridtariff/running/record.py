@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from gridtariff.results.results import FORMAT_VERSION
 from gridtariff.study.config import Study
-from gridtariff.study.results import FORMAT_VERSION
 
 LIBRARIES = ("gridtariff", "numpy", "scipy", "highspy", "pyomo", "pandas")
 
@@ -25,17 +26,32 @@ def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
     return hashes
 
 
-def make_record(study: Study, inputs: list[dict[str, str]], warnings: list[str]) -> dict[str, Any]:
-    resolved = study.resolved()
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in LIBRARIES}
+
+
+def make_record(
+    study: Study,
+    inputs: list[dict[str, str]],
+    warnings: list[str],
+    *,
+    missing: list[dict[str, str]],
+    reused: int,
+) -> dict[str, Any]:
+    sweeps: dict[str, dict[str, Any]] = {}
+    for method in study.methods:
+        if method.sweep_of:
+            sweeps.setdefault(method.sweep_of, {})[method.name] = method.swept
     return {
         "format_version": FORMAT_VERSION,
-        "study": resolved,
+        "study": study.resolved,
+        "sweeps": sweeps,
         "inputs": inputs,
-        "versions": {
-            "python": platform.python_version(),
-            **{name: metadata.version(name) for name in LIBRARIES},
-        },
+        "versions": dict(versions()),
         "plugins": study.registry.packages,
-        "seeds": {m["name"]: m["seed"] for m in resolved["methods"] if "seed" in m},
+        "seeds": {m["name"]: m["seed"] for m in study.resolved["methods"] if "seed" in m},
         "warnings": warnings,
+        "missing": missing,
+        "parts_reused": reused,
     }

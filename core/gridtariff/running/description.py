@@ -9,11 +9,14 @@ from gridtariff.grid.topology import bridges
 from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
 from gridtariff.pricing.case import Case, Progress
+from gridtariff.running.notes import merged
+from gridtariff.running.parts import Parts, no_progress
+from gridtariff.running.runner import dispatch_notes, failure
+from gridtariff.running.store import Store
+from gridtariff.running.workers import Workers
 from gridtariff.study.config import load_study
 from gridtariff.study.document import StudyLike
-from gridtariff.study.notes import merged
-from gridtariff.study.prepare import prepare_case
-from gridtariff.study.runner import no_progress
+from gridtariff.study.variants import BASE
 
 
 @attrs.frozen(kw_only=True)
@@ -30,22 +33,24 @@ class Description:
 def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     """Validate and dispatch a study, and describe it. Raises `InputError` with every cause."""
     config = load_study(study)
-    prepared = [prepare_case(config, variant, progress) for variant in config.variants]
-    case = prepared[0][0]
-    notes = merged((note for _, found in prepared for note in found), [c.name for c, _ in prepared])
-    warnings = [*config.document.warnings, *notes]
+    parts = Parts(config, Store(None), Workers(1, None), progress)
+    parts.compute(config.variants, config.methods, allocate=False)
+    if error := failure(parts):
+        raise error
+    case, names = parts.cases[BASE, config.dispatch.key], [v.name for v in config.variants]
+    warnings = [*config.document.warnings, *merged(dispatch_notes(parts), names)]
     unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
     hours = sum(scenario.hours for scenario in case.scenarios)
     facts = {
-        "Network": str(config.source["source"]),
+        "Network": str(config.resolved["network"]["source"]),
         **_grid_facts(case),
         "Out of service": _counts(unused) or "nothing",
         "Revenue": f"{case.revenue:,.2f} a year, {case.generator_share:.0%} from generators",
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
         "Dispatch": config.dispatch.use,
         "Highest loading": _highest_loading(case),
-        "Cases": listing(variant.name for variant in config.variants),
-        "Methods": ", ".join(method.allocator.name for method in config.methods),
+        "Cases": listing(names),
+        "Methods": listing(method.name for method in config.methods),
     }
     return Description(network=case.network, facts=facts, warnings=tuple(warnings))
 

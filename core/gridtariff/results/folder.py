@@ -1,4 +1,4 @@
-"""The output folder: safe names, safe cells, and replacing one run by the next in one step."""
+"""The output folder: safe names, and replacing one run by the next in one step."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import tempfile
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,54 +16,18 @@ import numpy as np
 
 from gridtariff.model.errors import InputError, Problem
 
-if TYPE_CHECKING:
-    import pandas as pd
 
 RECORD = "run.json"
-CHUNK_ROWS = 100_000
-_UNSAFE_IN_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.|[. ]$|\.(?=(csv|json)$)', re.IGNORECASE)
+PARTIAL = "partial"
+_UNSAFE_IN_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.|[. ]$|\.(?=(csv|json|html|xlsx)$)', re.IGNORECASE)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]|[\t\r]")
-_NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
-_MAY_NEED_CARE = re.compile(rf"{_NEEDS_QUOTES.pattern}|\0[\s=+\-@]")
 
 
 def folder_name(name: str) -> str:
     """A name that is one entry of the output folder, on any system."""
-    safe = _UNSAFE_IN_NAME.sub("_", name[:60])
-    return f"_{safe}" if _DEVICE.fullmatch(safe) else safe
-
-
-def _text_cell(value: object) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    if not isinstance(value, str):
-        return str(value)
-    if _FORMULA.match(value):
-        value = f"'{value}"  # or a spreadsheet would run it
-    return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
-
-
-def _cells(column: pd.Series[Any]) -> list[str]:
-    # Each distinct value is spelt once: several times faster than to_csv on these tables.
-    codes, values = column.factorize()
-    distinct = values.tolist()
-    if column.dtype.kind in "fiu":
-        distinct = list(map(repr, distinct))
-    elif set(map(type, distinct)) != {str} or _MAY_NEED_CARE.search("\0".join(["", *distinct])):
-        distinct = list(map(_text_cell, distinct))
-    spelt = np.array([*distinct, ""], dtype=object)  # a missing value has the code -1
-    return spelt[codes].tolist()  # type: ignore[no-any-return]
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """UTF-8 with full precision, in which no text is a formula."""
-    path.parent.mkdir(exist_ok=True)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_text_cell, frame.columns)) + "\n")
-        for start in range(0, len(frame), CHUNK_ROWS):
-            columns = (_cells(c) for _, c in frame.iloc[start : start + CHUNK_ROWS].items())
-            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+    short = name if len(name) <= 60 else f"{name[:51]}-{zlib.crc32(name.encode()):08x}"
+    safe = _UNSAFE_IN_NAME.sub("_", short)
+    return f"_{safe}" if _DEVICE.fullmatch(safe) or safe.lower() == PARTIAL else safe
 
 
 def _files(folder: Path) -> list[str]:
@@ -75,12 +40,23 @@ def write_record(record: Mapping[str, Any], folder: Path) -> None:
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
 
 
-def _earlier_files(folder: Path) -> list[str]:
+def _record(folder: Path) -> dict[str, Any]:
     try:
-        names = json.loads((folder / RECORD).read_text(encoding="utf-8"))["files"]
-        return [n for n in names if (folder / n).resolve().is_relative_to(folder.resolve())]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+        return dict(json.loads((folder / RECORD).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def holds_a_whole_run(folder: Path) -> bool:
+    return _record(folder).get("missing") == []
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """What earlier runs wrote here, and nothing outside the folder."""
+    names = [*_record(folder).get("files", ())]
+    if partial := _record(folder / PARTIAL).get("files"):
+        names += [f"{PARTIAL}/{name}" for name in (*partial, RECORD)]
+    return [n for n in map(str, names) if (folder / n).resolve().is_relative_to(folder.resolve())]
 
 
 @contextmanager
@@ -133,6 +109,6 @@ def _swap(folder: Path, new: Path, old: Path, inputs: Collection[Path]) -> None:
         for source, target in reversed(done):
             target.replace(source)
         raise
-    for parent in {(folder / name).parent for name in outgoing} - {folder}:
+    for parent in sorted({(folder / name).parent for name in outgoing} - {folder}, reverse=True):
         with suppress(OSError):
             parent.rmdir()  # only if it is now empty

@@ -1,0 +1,1 @@
+"""Running a checked study: its parts, their store, the bills and the comparison."""

@@ -1,0 +1,44 @@
+"""What to say about a case once it is dispatched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtariff.dispatch.rule import DispatchRule
+from gridtariff.dispatch.supply import unsupplied_loads
+from gridtariff.model.errors import listing
+from gridtariff.pricing.case import Case
+
+SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
+
+
+def case_warnings(case: Case, rule: DispatchRule) -> Iterator[str]:
+    yield from _unused_islands(case)
+    if (dark := unsupplied_loads(case.network)).any():
+        yield (
+            "until something is built, these loads have no supply:"
+            f" {listing(case.network.loads.id[dark])}"
+        )
+    noted = [(p.scenario.name, p.dispatch.warnings) for p in case.points() if p.dispatch.warnings]
+    for name, warnings in noted[:SCENARIOS_NAMED]:
+        yield from (f"scenario '{name}': {warning}" for warning in warnings)
+    if others := listing(name for name, _ in noted[SCENARIOS_NAMED:]):
+        yield f"the dispatch has warnings in these scenarios too (see scenarios.csv): {others}"
+    yield from rule.warnings(case.network)
+    hours = sum(scenario.hours for scenario in case.scenarios)
+    if case.point(0).dispatch.price is not None and not 8736 - 1e-6 <= hours <= 8784 + 1e-6:
+        yield f"the scenarios last {hours:,g} hours, so the congestion rent is not that of a year"
+
+
+def _unused_islands(case: Case) -> Iterator[str]:
+    """Often the trace of a mistyped bus."""
+    network, island = case.network, case.power_flow.island
+    used = island[np.concatenate([case.users.bus_index, network.link_terminals[0]])]
+    adrift = ~np.isin(island[network.from_index], used)
+    if adrift.any():
+        yield (
+            "these branches are connected to no user, and their cost goes to the stamp:"
+            f" {listing(network.branches.id[adrift])}"
+        )

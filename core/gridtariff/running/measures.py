@@ -1,0 +1,171 @@
+"""The measures by which methods are compared. Statistics of tariffs are weighted by billed MW."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridtariff.model.arrays import FloatArray
+from gridtariff.running.billing import Billed
+
+ROUNDING = 1e-7  # of the mean tariff: a smaller difference makes no rank, winner or loser
+KINDS = ("generator", "load")
+
+
+def gini(tariff: FloatArray, mw: FloatArray) -> float:
+    """Half the mean difference over the mean. Negative tariffs can take it past 1."""
+    order = np.argsort(tariff)
+    tariff, share = tariff[order], mw[order] / mw.sum()
+    mean = tariff @ share
+    return (
+        max(float(tariff @ (share * (2 * share.cumsum() - share - 1)) / mean), 0.0)
+        if mean > 0
+        else math.nan
+    )
+
+
+def _noise(part: Billed) -> float:
+    return ROUNDING * part.case.revenue / float(part.bills.mw.sum())
+
+
+def _side_measures(part: Billed, kind: str, change: FloatArray | None) -> dict[str, float]:
+    paying = (part.case.users.is_generator == (kind == "generator")) & (part.bills.mw > 0)
+    tariff, mw = part.bills.tariff[paying], part.bills.mw[paying]
+    if not paying.any():
+        return {}
+    paid, flat = tariff @ mw, np.ptp(tariff) <= _noise(part)
+    found = {
+        "mean": paid / mw.sum(),
+        "std": 0.0 if flat else math.sqrt(mw @ (tariff - paid / mw.sum()) ** 2 / mw.sum()),
+        "min": tariff.min(),
+        "max": tariff.max(),
+        "range": 0.0 if flat else np.ptp(tariff),
+        "gini": 0.0 if flat else gini(tariff, mw),
+        "negative": int((tariff < -_noise(part)).sum()),
+        "locational_share": part.answer.locational[paying] @ mw / paid
+        if abs(paid) > _noise(part)
+        else math.nan,
+    }
+    if change is not None:
+        least = _noise(part) * mw
+        found |= {
+            "winners": int((change[paying] < -least).sum()),
+            "losers": int((change[paying] > least).sum()),
+        }
+    return {f"{kind}_{name}": value for name, value in found.items()}
+
+
+def _baseline_charge(part: Billed, baselines: dict[str, Billed]) -> FloatArray | None:
+    if base := baselines.get(part.case.name):
+        return np.nan_to_num(part.bills.aligned(base.bills, base.bills.tariff * base.bills.mw))
+    return None
+
+
+def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
+    baselines = {part.case.name: part for part in parts if part.method.name == baseline}
+    rows = []
+    for part in parts:
+        charge, generators = part.bills.tariff * part.bills.mw, part.case.users.is_generator
+        revenue, before = (
+            part.case.revenue - part.answer.congestion_rent,
+            _baseline_charge(part, baselines),
+        )
+        change = None if before is None else charge - before
+        rows.append(
+            {
+                "method": part.method.name,
+                "case": part.case.name,
+                "revenue": revenue,
+                "collected": math.fsum(charge),
+                "from_generators": math.fsum(charge[generators]),
+                "from_loads": math.fsum(charge[~generators]),
+                "congestion_rent": part.answer.congestion_rent,
+                "locational_share": part.answer.locational @ part.bills.mw / revenue
+                if revenue
+                else math.nan,
+                "moved": math.nan if change is None else np.maximum(change, 0).sum(),
+                **_side_measures(part, "generator", change),
+                **_side_measures(part, "load", change),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def winners(parts: Sequence[Billed], baseline: str) -> pd.DataFrame | None:
+    """Each user's charge against its charge under the baseline."""
+    baselines = {part.case.name: part for part in parts if part.method.name == baseline}
+    frames = []
+    for part in parts:
+        before = _baseline_charge(part, baselines)
+        if before is not None and part.method.name != baseline:
+            frame = part.tariffs()[["method", "case", "user", "kind", "bus", "charge"]].assign(
+                baseline_charge=before
+            )
+            change = frame["charge"] - before
+            frames.append(
+                frame.assign(
+                    change=change, change_share=change / np.where(before, np.abs(before), np.nan)
+                )
+            )
+    return pd.concat(frames, ignore_index=True) if frames else None
+
+
+def correlation(parts: Sequence[Billed]) -> pd.DataFrame | None:
+    """Spearman's, over the users that pay under both. Empty if one method ranks them all alike."""
+    rows = list(_correlations(parts))
+    return (
+        pd.DataFrame(rows, columns=["case", "kind", "method", "other", "spearman"])
+        if rows
+        else None
+    )
+
+
+def _correlations(parts: Sequence[Billed]) -> Iterator[tuple[Any, ...]]:
+    for case in dict.fromkeys(part.case.name for part in parts):
+        own = [part for part in parts if part.case.name == case]
+        first = own[0].bills
+        tariffs = [
+            first.aligned(p.bills, np.where(p.bills.mw > 0, p.bills.tariff, np.nan)) for p in own
+        ]
+        for kind in KINDS if len(own) > 1 else ():
+            side = first.users.is_generator == (kind == "generator")
+            levels = pd.DataFrame(
+                {n: _levels(t[side], _noise(own[n])) for n, t in enumerate(tariffs)}
+            )
+            matrix = levels.corr(method="spearman").to_numpy()
+            for a, b in combinations(range(len(own)), 2):
+                yield case, kind, own[a].method.name, own[b].method.name, matrix[a, b]
+
+
+def _levels(tariff: FloatArray, noise: float) -> FloatArray:
+    """The order of the tariffs, in which those that differ only by rounding are tied."""
+    order, level = np.argsort(tariff), np.empty(len(tariff))
+    level[order] = np.cumsum(np.diff(tariff[order], prepend=-np.inf) > noise)
+    return np.where(np.isnan(tariff), np.nan, level)
+
+
+def volatility(tariffs: pd.DataFrame, cases: Sequence[str]) -> pd.DataFrame | None:
+    """How each user's tariff moves over the cases in which it has MW, in their order."""
+    rows = tariffs[tariffs["case"].isin(cases) & (tariffs["mw"] > 0)]
+    if rows["case"].nunique() < 2:
+        return None
+    keys = ["method", "user", "kind"]
+    order = pd.MultiIndex.from_frame(rows[keys].drop_duplicates())
+    wide = rows.pivot(index=keys, columns="case", values="tariff").reindex(
+        index=order, columns=list(cases)
+    )
+    step = wide.diff(axis=1).abs()
+    return pd.DataFrame(
+        {
+            "cases": wide.count(axis=1),
+            "mean": wide.mean(axis=1),
+            "std": wide.std(axis=1, ddof=0),
+            "largest_step": step.max(axis=1),
+            "largest_step_share": (step / wide.shift(axis=1).abs().replace(0, np.nan)).max(axis=1),
+        }
+    ).reset_index()

@@ -1,0 +1,171 @@
+"""A study as parts: each case dispatched, then each method on each case."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+
+from gridtariff.dispatch.rule import DispatchRule
+from gridtariff.model.errors import GridTariffError, InputError
+from gridtariff.pricing.allocator import Allocation
+from gridtariff.pricing.case import Case, Progress
+from gridtariff.running.jobs import DispatchJob, MethodJob
+from gridtariff.running.record import versions
+from gridtariff.running.store import Fingerprints, Store
+from gridtariff.running.workers import Task, Workers
+from gridtariff.study.config import Study
+from gridtariff.study.document import Key
+from gridtariff.study.methods import Method
+from gridtariff.study.sections import Choice
+from gridtariff.study.variants import Variant
+
+PartKey: TypeAlias = tuple[str, str]
+"""The names of a case and a method."""
+
+
+def no_progress(task: str, done: int, total: int) -> None:
+    """The default: report nothing."""
+
+
+@attrs.define
+class _Labelled:
+    """Progress with the name of the running part before it. It is silent in a worker."""
+
+    progress: Progress
+    label: str = ""
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        self.progress(f"{self.label}: {task}" if self.label else task, done, total)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Labelled, (no_progress,)
+
+
+@attrs.define
+class Parts:
+    """What has been computed so far, and what has failed."""
+
+    study: Study
+    store: Store
+    workers: Workers
+    progress: Progress
+    cases: dict[tuple[str, Key], Case] = attrs.field(factory=dict)
+    """By the case's name, and the place in the study of its dispatch rule."""
+    answers: dict[PartKey, Allocation] = attrs.field(factory=dict)
+    failures: dict[PartKey, GridTariffError] = attrs.field(factory=dict)
+    reused: int = 0
+    interrupted: bool = False
+
+    def rule_of(self, method: Method) -> Choice[DispatchRule]:
+        return method.dispatch or self.study.dispatch
+
+    def rules(self, methods: Sequence[Method]) -> dict[Key, Choice[DispatchRule]]:
+        return {rule.key: rule for rule in (self.study.dispatch, *map(self.rule_of, methods))}
+
+    def case_of(self, name: str, method: Method) -> Case:
+        return self.cases[name, self.rule_of(method).key]
+
+    def fail(self, part: PartKey, key: Key, error: GridTariffError) -> None:
+        if isinstance(error, InputError):
+            error = InputError(*(self.study.document.locate(key, p) for p in error.problems))
+        self.failures[part] = error
+
+    def compute(
+        self, variants: Sequence[Variant], methods: Sequence[Method], *, allocate: bool = True
+    ) -> None:
+        labelled = _Labelled(self.progress)
+        prints = Fingerprints(
+            versions() | self.study.registry.packages if self.store.folder else None
+        )
+        dispatched = self._dispatch(variants, methods, labelled, prints)
+        if allocate:
+            self._allocate(methods, dispatched, labelled, prints)
+        labelled.label = "results"
+
+    def _dispatch(
+        self,
+        variants: Sequence[Variant],
+        methods: Sequence[Method],
+        labelled: _Labelled,
+        prints: Fingerprints,
+    ) -> dict[tuple[str, Key], str | None]:
+        """Makes the cases, and returns their fingerprints."""
+        study, by_name, tasks = self.study, {variant.name: variant for variant in variants}, {}
+        for variant in variants:
+            for key, rule in self.rules(methods).items():
+                job = DispatchJob(
+                    f"the dispatch rule '{rule.use}'",
+                    rule.instance,
+                    variant.network,
+                    study.scenarios,
+                )
+                tasks[variant.name, key] = Task(job.author, job.run, labelled), prints.of(job)
+        for (name, key), result in self._results(tasks, labelled):
+            if isinstance(result, GridTariffError):
+                self.fail((name, ""), key, result)
+                continue
+            self.cases[name, key] = Case(
+                name=name,
+                network=by_name[name].network,
+                scenarios=study.scenarios,
+                revenue=by_name[name].revenue,
+                generator_share=study.tariff.generator_share,
+                billing=study.tariff.billing,
+                dispatches=result,
+                progress=labelled,
+            )
+        self.cases = {
+            key: self.cases[key] for key in tasks if key in self.cases
+        }  # in the study's order
+        return {key: tasks[key][1] for key in self.cases}
+
+    def _allocate(
+        self,
+        methods: Sequence[Method],
+        dispatched: Mapping[tuple[str, Key], str | None],
+        labelled: _Labelled,
+        prints: Fingerprints,
+    ) -> None:
+        tasks, keys = {}, {method.name: method.allocator.key for method in methods}
+        for (name, key), case in self.cases.items():
+            settings = name, case.revenue, case.generator_share, self.study.tariff.billing
+            for method in (m for m in methods if self.rule_of(m).key == key):
+                job = MethodJob(f"the method '{method.allocator.use}'", method.allocator.instance)
+                fingerprint = prints.of(job, settings, dispatched[name, key])
+                tasks[name, method.name] = Task(job.author, job.run, case), fingerprint
+        for part, result in self._results(tasks, labelled):
+            if isinstance(result, GridTariffError):
+                self.fail(part, keys[part[1]], result)
+                continue
+            self.answers[part] = result
+            if result.interrupted:
+                self.interrupted = True
+                break
+
+    def _results(
+        self, tasks: Mapping[Any, tuple[Task, str | None]], labelled: _Labelled
+    ) -> Iterator[tuple[Any, Any]]:
+        """From the store where they are in it, and into it as they finish."""
+        todo = {}
+        for key, (task, fingerprint) in tasks.items():
+            if (stored := self.store.load(fingerprint)) is None:
+                todo[key] = task
+            else:
+                self.reused += 1
+                yield key, stored
+        here = self.workers.in_this_process(len(todo))
+        results = self._here(todo, labelled) if here else self.workers.perform(todo)
+        for done, (key, result) in enumerate(results, start=1):
+            if not (isinstance(result, GridTariffError) or getattr(result, "interrupted", False)):
+                self.store.save(tasks[key][1], result)
+            if not here:
+                self.progress("parts", done, len(todo))
+            yield key, result
+
+    def _here(self, tasks: Mapping[Any, Task], labelled: _Labelled) -> Iterator[tuple[Any, Any]]:
+        for (case, method), task in tasks.items():
+            names = [case] * (len(self.study.variants) > 1) + [method] * isinstance(method, str)
+            labelled.label = ", ".join(names)
+            yield (case, method), task.perform()

@@ -1,0 +1,109 @@
+"""The paper's Tables 2 to 4, and the comparison of plans."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gridtariff import FloatArray
+from gridtariff_ltmp.assessment import Assessment
+from gridtariff_ltmp.horizon import Horizon, Plan
+from gridtariff_ltmp.prices import Year
+from gridtariff_ltmp.search import Search
+
+Columns = dict[str, Any]
+
+
+def plan_table(horizon: Horizon, plan: Plan) -> Columns:
+    period, kind = np.nonzero(plan)
+    return {
+        "period": horizon.options.first_period + period,
+        "candidate": horizon.candidates.id[kind],
+        "circuits": plan[period, kind],
+        "investment": plan[period, kind] * horizon.candidates.investment[kind],
+    }
+
+
+def price_table(
+    horizon: Horizon, years: Sequence[Year], operation: FloatArray, investment: FloatArray
+) -> Columns:
+    buses = horizon.network.buses.id
+    return {
+        "period": horizon.options.first_period + np.arange(len(years)).repeat(len(buses)),
+        "bus": np.tile(buses, len(years)),
+        "short_term": np.ravel([year.mean(year.price) for year in years]),
+        "long_term": (operation + investment).ravel(),
+        "operation_part": operation.ravel(),
+        "investment_part": investment.ravel(),
+    }
+
+
+def recovery_table(
+    horizon: Horizon, plan: Plan, years: Sequence[Year], prices: Sequence[FloatArray]
+) -> Columns:
+    """The paper counts the short-term remuneration as the grid's operation cost."""
+    short_term = np.array([year.remuneration(year.price) for year in years])
+    return {
+        "period": horizon.options.first_period + np.arange(len(years)),
+        "short_term_remuneration": short_term,
+        "long_term_remuneration": np.array(
+            [y.remuneration(p) for y, p in zip(years, prices, strict=True)]
+        ),
+        "investment": horizon.investment(plan),
+        "total_cost": short_term + horizon.investment(plan),
+    }
+
+
+def recovery_shares(recovery: Columns) -> dict[str, float]:
+    """Over the horizon, without discounting."""
+    cost = float(recovery["total_cost"].sum())
+    return {
+        f"{term}_recovery": float(recovery[f"{term}_remuneration"].sum()) / cost
+        if cost > 1e-6
+        else np.nan
+        for term in ("short_term", "long_term")
+    }
+
+
+def plans_table(searches: Sequence[Search], assessments: Sequence[Assessment]) -> list[Columns]:
+    """One row for each set of aspiration levels."""
+    criteria = np.nan_to_num([list(each.criteria().values()) for each in assessments])
+    slack, rows = 1e-9 * np.abs(criteria).max(axis=0), []
+    for number, (search, found, own) in enumerate(
+        zip(searches, assessments, criteria, strict=True), start=1
+    ):
+        weight = search.goal().criteria.investment_weight
+        objective = own[0] + weight * own[1]
+        rows.append(
+            {
+                "plan": number,
+                **{
+                    key: np.nan if level is None else level
+                    for key, level in attrs.asdict(search.levels).items()
+                },
+                **found.criteria(),
+                "levels_met": not any(found.unmet(search.levels)),
+                "dominated": bool(
+                    (
+                        (criteria <= own + slack).all(axis=1) & (criteria < own - slack).any(axis=1)
+                    ).any()
+                ),
+                "objective": objective,
+                "milp_bound": search.bound,
+                "gap": max(objective - search.bound, 0) / (abs(objective) or 1)
+                if np.isfinite(search.bound)
+                else np.nan,
+            }
+        )
+    return rows
+
+
+def alternatives_table(assessments: Sequence[Assessment]) -> Columns:
+    tables = [plan_table(each.horizon, each.plan) for each in assessments]
+    number = np.arange(1, len(tables) + 1).repeat([len(table["period"]) for table in tables])
+    return {"plan": number} | {
+        name: np.concatenate([table[name] for table in tables]) for name in tables[0]
+    }
