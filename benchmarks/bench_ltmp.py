@@ -141,7 +141,7 @@ def papers_scale(pricing: str) -> None:
         "losses": True,
         "pricing": pricing,
         "sensitivity": [],
-        "aspirations": {"max_investment": 6e7, "max_eens_mwh": 6000, "max_exposure": 0.1},
+        "aspirations": {"max_investment": 6e7, "max_eens_mwh": 3950, "max_exposure": 0.1},
     }
     start = time.perf_counter()
     plans = gridtariff.run(study | {"methods": [method]}, progress=partial(_note, {})).tables[

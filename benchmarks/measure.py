@@ -35,13 +35,13 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
-def process(*arguments: str, repeats: int = 1) -> tuple[float, float]:
+def process(*arguments: str, repeats: int = 1, python: str = sys.executable) -> tuple[float, float]:
     """The best seconds and the peak GB of a whole Python process. Needs Linux."""
     peaks = []
 
     def once() -> None:
         child = subprocess.Popen(
-            [sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            [python, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(status)

@@ -22,7 +22,7 @@ def table(kind: str, name: str) -> str:
         header = ("Key", "Values", "Default", "Meaning")
         rows = [
             (f"`{key}`", values, default if default in ("", "required") else f"`{default}`", text)
-            for key, values, default, text in option_rows(cls)
+            for key, values, default, text in option_rows(cls, nested=cls.__name__ != "CaseEdits")
         ]
     else:
         header = ("Column", "Required", "Meaning")

@@ -24,7 +24,11 @@ def edit(path, old, new):
 
 
 def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+    """But for the stored parts, which a run keeps as it goes."""
+    paths = [
+        path for path in Path(folder).rglob("*") if not {".parts", "partial"} & set(path.parts)
+    ]
+    return {path: path.is_file() and path.read_bytes() for path in paths}
 
 
 def test_run_shows_every_user_under_three_methods(cli):
@@ -53,7 +57,11 @@ def test_the_output_files(cli, tables):
 
     record = json.loads((out / "run.json").read_text())
     assert record["format_version"] == 1
-    assert record["study"]["tariff"] == {"generator_share": 0.5, "billing": "peak"}
+    assert record["study"]["tariff"] == {
+        "generator_share": 0.5,
+        "billing": "peak",
+        "currency": "money",
+    }
     assert record["versions"]["gridtariff"] == gt.__version__
     assert {i["file"]: i["sha256"] for i in record["inputs"]} == {
         path.as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
@@ -177,12 +185,13 @@ def test_a_locked_file_leaves_earlier_results_whole(cli, tables, monkeypatch):
 
 
 def test_a_new_run_removes_only_the_old_runs_files(cli, tables):
-    cli("run", study(), "--out", "out")
+    cli("run", study(STUDY.replace("nodal_lrmc", "mw_mile")), "--out", "out")
+    assert Path("out/mw_mile").exists()
     Path("out/notes.txt").write_text("mine")
     edit(Path("out/run.json"), '"flows.csv"', '"../precious.txt"')
     Path("precious.txt").write_text("mine")
     cli("run", study(STUDY.replace("nodal_lrmc", "pro_rata")), "--out", "out")
-    assert not Path("out/nodal_lrmc").exists()
+    assert not Path("out/mw_mile").exists()
     assert Path("out/notes.txt").exists()
     assert Path("precious.txt").exists()
 
@@ -190,14 +199,17 @@ def test_a_new_run_removes_only_the_old_runs_files(cli, tables):
 def test_results_never_overwrite_inputs(cli, tables):
     (tables / "buses.csv").write_text("id\n1\n2\n3\n4\n5\n6\n")
     before = contents(tables)
-    assert cli("run", study(STUDY + 'name = "grid"'), "--out", ".").exit_code == 2
+    text = STUDY.replace("nodal", "minmax") + 'name = "grid"'
+    assert cli("run", study(text), "--out", ".").exit_code == 2
     assert contents(tables) == before
 
 
 def test_names_stay_text(cli, tables):
     edit(tables / "loads.csv", "D2", "=1+1")
     edit(tables / "loads.csv", "D4", '"[red]a,""b""\x1b[2J"')
-    done = cli("run", study(STUDY + 'name = "../<script>"'), "--out", "out")
+    done = cli(
+        "run", study(STUDY.replace("nodal", "minmax") + 'name = "../<script>"'), "--out", "out"
+    )
     assert '[red]a,"b"\\x1b[2J' in done.stdout
     users = pd.read_csv("out/tariffs.csv")["user"].tolist()
     assert users[3:5] == ["'=1+1", '[red]a,"b"\x1b[2J']

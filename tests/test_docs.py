@@ -38,6 +38,7 @@ def test_toml_examples_run(code, tmp_path):
     assert_collects_its_revenue(tmp_path / "study.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
 def test_configs_run(path):
     assert_collects_its_revenue(path)

@@ -19,6 +19,14 @@ def call(*command, cwd):
     return done.stdout
 
 
+def scaffold_a_plugin(programs, work):
+    call(programs / "gridtariff", "new-plugin", "my_method", cwd=work)
+    package = work / "my_method"
+    call(programs / "pip", "install", "--no-compile", "-e", ".[test]", cwd=package)
+    assert "56 passed" in call(programs / "pytest", cwd=package)
+    assert "my_method" in call(programs / "gridtariff", "run", "study.toml", cwd=package)
+
+
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_init_then_run(way, tmp_path):
     clone, work, programs = tmp_path / "clone", tmp_path / "work", tmp_path / "venv/bin"
@@ -42,5 +50,8 @@ def test_init_then_run(way, tmp_path):
     printed = call(programs / "gridtariff", "run", "study.toml", "--out", "out", cwd=work)
     assert all(name in printed for name in ("pro_rata", "nodal_lrmc", "minmax"))
     assert (work / "out/tariffs.csv").is_file()
+    assert (work / "out/report.html").stat().st_size > 1e6
+    if way == "wheel":
+        scaffold_a_plugin(programs, work)
     strays = "import importlib.util as u; print(u.find_spec('core'), u.find_spec('plugins'))"
     assert call(programs / "python", "-c", strays, cwd=work).split() == ["None", "None"]

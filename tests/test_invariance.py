@@ -13,6 +13,8 @@ METHODS = {
     "minmax_per_mw": PER_MW | {"freedom": 0.6},
     "minmax_joint": {"use": "minmax_lrmc", "model": "joint"},
     "mw_mile": {"use": "mw_mile"},
+    "tracing": {"use": "tracing"},
+    "ebe": {"use": "ebe"},
     "mw_mile_rating": {"use": "mw_mile", "capacity": "rating", "counterflow": "zero"},
     "minmax_joint_per_mw": PER_MW | {"model": "joint", "freedom": 0.8},
 }

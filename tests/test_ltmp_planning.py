@@ -109,7 +109,7 @@ def test_a_milp_out_of_time_is_no_optimum():
 def test_any_number_of_workers_gives_the_same_plan():
     # So few steps that the plan still depends on the seed.
     grid, method = KNOWN[152]
-    effort = {"steps": 20, "restarts": 2}
+    method, effort = method | {"periods": 2, "load_growth": 0.15}, {"steps": 20, "restarts": 2}
     plans = [
         plan_of(
             run(grid(), method | {"seed": seed, "annealing": effort | {"workers": n}}, costs=COSTS)

@@ -47,8 +47,8 @@ class Chain(gt.Reader):
 @attrs.frozen
 class Flatten(gt.Adjustment):
     leak: float = 0.0
-    def adjust(self, case, tariff):
-        return np.full(len(tariff), np.average(tariff, weights=case.billed_mw) + self.leak)
+    def adjust(self, case, bills):
+        return np.full(len(bills.mw), np.average(bills.tariff, weights=bills.mw) + self.leak)
 
 @attrs.frozen
 class Count(gt.Writer):
@@ -149,6 +149,35 @@ def test_a_dispatch_must_balance():
 
     with pytest.raises(gt.PluginError, match="out of balance by -1 MW"):
         run("example:six_bus", dispatch=Short())
+
+
+def test_a_study_may_list_plugin_files(cli):
+    Path("mine.py").write_text(EVERY_HOOK)
+    study = (
+        'plugins = ["mine.py"]\nnetwork.source = "chain:4"\nmethods = [{ use = "by_bus",'
+        " sweep.step = [1, 2] }]"
+    )
+    Path("study.toml").write_text(study)
+    assert "by_bus step=2" in cli("run", "study.toml", "--jobs", 2).stdout
+    Path("mine.py").write_text("x = 1\nx / 0")
+    assert (
+        "mine.py, line 2: the plugin failed to load: ZeroDivisionError"
+        in cli("run", "study.toml").stderr
+    )
+
+
+def test_plugins_are_listed_with_their_origin(install, cli, tmp_path):
+    install(EVERY_HOOK)
+    printed = cli("plugins").stdout
+    assert f"stranger (stranger 1.2)\n  {tmp_path / 'stranger.py'}\n  allocators: by_bus" in printed
+    assert f"gridtariff_tracing (gridtariff {gt.__version__})" in printed
+
+
+def test_a_new_plugin_needs_a_free_name_and_folder(cli):
+    assert cli("new-plugin", "my-method").exit_code == 0
+    assert "the folder is not empty" in cli("new-plugin", "my-method").stderr
+    assert "an installed plugin is called" in cli("new-plugin", "tracing").stderr
+    assert "cannot name a method" in cli("new-plugin", "../x").stderr
 
 
 def test_objects_stand_for_tables_and_are_checked_alike():

@@ -72,6 +72,21 @@ def test_a_committed_dispatch_with_reserve_survives_every_outage(name):
         ).all()
 
 
+def test_tracing_with_phase_shifters_follows_every_flow():
+    results = run("pglib:case2869_pegase", {"use": "tracing", "usage": True}, costs=BY_REACTANCE)
+    grid, usage = results.networks["base"], results.tables["m0"]["usage"]
+    flow_mw = results.flows.set_index("branch")["flow_mw"].abs()
+    assert grid.branches.shift_deg.any()
+    for _, rows in usage.groupby("kind"):
+        by_branch = (
+            rows.groupby("branch")[["flow_mw", "charge"]].sum().reindex(flow_mw.index, fill_value=0)
+        )
+        np.testing.assert_allclose(by_branch["flow_mw"], flow_mw, atol=1e-5)
+        np.testing.assert_allclose(
+            by_branch["charge"], grid.branches.annual_cost / 2 * (flow_mw > 1e-6)
+        )
+
+
 def test_the_iterated_lp_refuses_a_large_case():
     assert "per_mw" in problems("pglib:case9241_pegase", "minmax_lrmc", costs=BY_REACTANCE)
 

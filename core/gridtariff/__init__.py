@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from gridtariff.running.description import check
     from gridtariff.running.explain import explain
     from gridtariff.running.runner import run
+    from gridtariff.scaffold import new_plugin
     from gridtariff.solver import Solver
     from gridtariff.study.catalogue import init, methods
     from gridtariff.study.source import read_network
@@ -81,6 +82,7 @@ __all__ = [
     "init",
     "listing",
     "methods",
+    "new_plugin",
     "option",
     "process_pool",
     "read_network",
@@ -109,6 +111,7 @@ _HOMES = {
     "pricing.allocator": "Adjustment Allocation Allocator Bills Chart",
     "pricing.case": "Case",
     "pricing.point": "OperatingPoint",
+    "scaffold": "new_plugin",
     "solver": "Solver",
     "study.catalogue": "init methods",
     "running.description": "check",

@@ -92,7 +92,7 @@ def _neighbour(goal: Goal, plan: Plan, random: np.random.Generator) -> Plan:
     if candidate >= 0 and kind < 0.5:
         return new
     if candidate >= 0 and kind < 0.65 and len(plan) > 1:
-        other = (period + random.integers(1, len(plan))) % len(plan)
+        other = (period + int(random.integers(1, len(plan)))) % len(plan)
         if new[other].any() and random.random() < 0.3:  # under a yearly limit, only this may fit
             displaced = random.choice(np.flatnonzero(new[other]))
             new[[other, period], displaced] += (-1, 1)

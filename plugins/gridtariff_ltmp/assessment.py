@@ -37,12 +37,20 @@ class Assessment:
             "exposure": float(np.mean(self.by_period["exposure"])),
         }
 
-    def unmet(self, levels: Aspiration) -> Iterator[str]:
+    def _misses(self, levels: Aspiration) -> Iterator[tuple[str, float, float]]:
         found = self.criteria()
         for key, level in attrs.asdict(levels).items():
             value, sign = found[key[4:]], 1 if key.startswith("max") else -1
             if level is not None and sign * (value - level) > 1e-9 * max(level, 1):
-                yield f"{key} is {level:,.6g}, and the plan has {value:,.6g}"
+                yield key, level, value
+
+    def miss(self, levels: Aspiration) -> float:
+        """How far the plan is from the levels, each relative to its size. Zero if it meets them."""
+        return sum(abs(value - level) / max(level, 1) for _, level, value in self._misses(levels))
+
+    def unmet(self, levels: Aspiration) -> Iterator[str]:
+        for key, level, value in self._misses(levels):
+            yield f"{key} is {level:,.6g}, and the plan has {value:,.6g}"
 
 
 def assess(

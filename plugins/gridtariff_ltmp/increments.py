@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from gridtariff import FloatArray, SolverError
+from gridtariff_ltmp.annealing import anneal
 from gridtariff_ltmp.criteria import Criteria, Goal, Score
 from gridtariff_ltmp.descent import descend
 from gridtariff_ltmp.horizon import Increment, Plan
 from gridtariff_ltmp.search import Progress
 
+SMALL, STEPS = 50, 400  # candidates times periods up to which a short annealing is affordable
+
+
+def _improved(
+    goal: Goal, plan: Plan, worth_trying: Callable[[Plan, Score], bool] | None = None
+) -> Plan:
+    options = goal.criteria.horizon.options
+    affordable = plan.size <= SMALL and not goal.levels.has_risks
+    if options.search == "annealing" and affordable and len(goal.criteria.horizon.circuit_number):
+        *_, plan = anneal(goal, plan, STEPS, np.random.default_rng(options.seed))
+    *_, plan = descend(goal, plan, worth_trying)
+    return plan
+
 
 class Replanner:
-    """Plans by the MILP where that is the search, and otherwise by descent from the plan."""
+    """Plans by the MILP where that is the search, and otherwise by local search from the plan."""
 
     def __init__(self, goal: Goal, plan: Plan) -> None:
         self._goal, self._horizon = goal, goal.criteria.horizon
         self._exact = Criteria(self._horizon, pieces=None)
         # A change that pays without the increment must not be charged to it.
-        self.start = deque(descend(goal, plan), maxlen=1)[0]
+        self.start = _improved(goal, plan)
 
     def _replan(self, increment: Increment) -> Plan:
         goal, start, options = (
@@ -54,7 +68,7 @@ class Replanner:
             promising = costs.score(plan, hopeless).beats(current)
             return promising and not hopeless(self._goal.score(plan, hopeless))
 
-        return deque(descend(goal, start, worth_trying), maxlen=1)[0]
+        return _improved(goal, start, worth_trying)
 
     def _costs(self, plan: Plan, increment: Increment | None) -> FloatArray:
         years = [

@@ -29,9 +29,7 @@ from gridtariff_ltmp.options import Aspiration, Options
 from gridtariff_ltmp.prices import Year, annuities, operate, payments, used_capacity
 from gridtariff_ltmp.search import Search
 
-CORRECTIONS = (
-    2  # times that a plan is mended when the full sample shows more EENS than the search's
-)
+MENDINGS = 3  # searches that count the risk criteria, each checked on the full sample
 HURRIED_SAMPLES = 2000
 
 
@@ -50,7 +48,13 @@ class LTMP(Options, Allocator):
     plans_network: ClassVar[bool] = True
     charts: ClassVar = (
         Chart(
-            "plan", "The expansion plan", "period", ("investment",), "{currency}", split="candidate"
+            "plan",
+            "The expansion plan",
+            "period",
+            ("investment",),
+            "{currency}",
+            split="candidate",
+            kind="stacked",
         ),
         Chart(
             "recovery",
@@ -66,6 +70,7 @@ class LTMP(Options, Allocator):
             ("long_term",),
             "{currency}/MWh",
             split="period",
+            kind="lines",
         ),
     )
 
@@ -101,7 +106,7 @@ class LTMP(Options, Allocator):
                 )
             years = operate(case, horizon, found[0].plan)
             if self.pricing == "increment":
-                pricing = self._by_increments(case, searches[0], found[0].plan, years)
+                pricing = self._by_increments(case, searches[0], found[0], years)
             else:
                 pricing = self._by_used_capacity(horizon, found[0].plan, years)
         except KeyboardInterrupt:
@@ -153,6 +158,13 @@ class LTMP(Options, Allocator):
             interrupted=interrupted,
         )
 
+    def not_claimed(self) -> dict[str, str]:
+        return {
+            "money_unit": (
+                "investments and unserved_cost are options, which the check does not scale"
+            )
+        }
+
     def explain(self, case: Case, allocation: Allocation, user: int) -> dict[str, float]:
         row, mw = (
             allocation.tables["users"].iloc[user],
@@ -163,25 +175,23 @@ class LTMP(Options, Allocator):
 
     def _plan(self, search: Search) -> Assessment:
         search.run()
-        found, most = (
-            assess(search.horizon, search.best(), search.progress),
-            search.levels.max_eens_mwh,
-        )
-        for _ in range(CORRECTIONS):
-            if most is None or found.eens_mwh.max() <= most:
+        best = last = assess(search.horizon, search.best(), search.progress)
+        for _ in range(MENDINGS if search.levels.has_risks else 0):
+            if not best.miss(search.levels):
                 break
-            criteria, built = search.goal().criteria, found.plan.cumsum(axis=0)
-            search.eens_offset_mwh = found.eens_mwh - [
-                criteria.eens_mwh(p, b) for p, b in enumerate(built)
-            ]
-            search.polish()
-            if (search.best() == found.plan).all():
+            search.mend(last.plan, last.eens_mwh)
+            if ((plan := search.best()) == last.plan).all():
                 break
-            found = assess(search.horizon, search.best(), search.progress)
-        return found
+            last = assess(search.horizon, plan, search.progress)
+            best = min(best, last, key=lambda found: found.miss(search.levels))
+        return best
 
-    def _by_increments(self, case: Case, search: Search, plan: Plan, years: list[Year]) -> _Pricing:
-        horizon, replanner = search.horizon, Replanner(search.goal(), plan)
+    def _by_increments(
+        self, case: Case, search: Search, found: Assessment, years: list[Year]
+    ) -> _Pricing:
+        horizon, plan = search.horizon, found.plan
+        search.count_risks(plan, found.eens_mwh)
+        replanner = Replanner(search.goal(), plan)
         parts, prices, rows = {}, {}, []
         for mw in sorted({self.increment_mw * factor for factor in (1, *self.sensitivity)}):
             parts[mw] = replanner.prices(mw, case.progress)
@@ -205,9 +215,7 @@ class LTMP(Options, Allocator):
         }
         warnings = []
         if (replanner.start != plan).any():
-            warnings.append(
-                "the given plan can be improved, so eq. 17 is measured from the improved one"
-            )
+            warnings.append("the plan can be improved, so eq. 17 is measured from the improved one")
         if not parts[self.increment_mw][1].any():
             warnings.append(
                 f"no increment of {self.increment_mw:g} MW moves any investment,"

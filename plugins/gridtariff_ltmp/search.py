@@ -20,7 +20,7 @@ from gridtariff_ltmp.descent import descend
 from gridtariff_ltmp.horizon import Horizon, Plan
 from gridtariff_ltmp.options import Aspiration
 
-RISK_STEPS = 0.1  # of the steps: those that also count the risk criteria, which are slow
+RISK_STEPS, RISK_HEAT = 0.1, 0.3  # the risk criteria are slow, and start from a good plan
 SMALL = 150  # candidates times periods times scenarios, up to which processes do not pay
 Progress = Callable[[str, int, int], None]
 
@@ -33,21 +33,20 @@ class Restart:
     levels: Aspiration
     start: Plan
     number: int
+    eens_offset_mwh: FloatArray | None = None
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(
+            self.horizon.options.annealing.steps * (RISK_STEPS if self.levels.has_risks else 1)
+        )
 
     def plans(self) -> Iterator[Plan]:
-        """First on costs alone. If that plan meets the risk levels too, nothing is lost."""
-        options, criteria = self.horizon.options, Criteria(self.horizon)
-        random, steps, best = (
-            np.random.default_rng([options.seed, self.number]),
-            options.annealing.steps,
-            self.start,
+        goal = Goal(Criteria(self.horizon), self.levels, eens_offset_mwh=self.eens_offset_mwh)
+        random = np.random.default_rng([self.horizon.options.seed, self.number])
+        return anneal(
+            goal, self.start, self.steps, random, RISK_HEAT if self.levels.has_risks else 1
         )
-        on_costs = Goal(criteria, attrs.evolve(self.levels, max_eens_mwh=None, max_exposure=None))
-        for best in anneal(on_costs, self.start, steps, random):
-            yield best
-        goal = Goal(criteria, self.levels)
-        if self.levels.has_risks and goal.score(best).violation:
-            yield from anneal(goal, best, math.ceil(steps * RISK_STEPS), random, heat=0.3)
 
 
 def _in_worker(restart: Restart, stop: Path) -> Plan:
@@ -68,11 +67,15 @@ class Search:
     progress: Progress
     bound: float = math.nan
     proven: bool = False
-    eens_offset_mwh: FloatArray | None = None
+    _counts_risks: bool = False
+    _eens_offset_mwh: FloatArray | None = None
     _found: dict[int, Plan] = attrs.field(factory=dict)
 
     def goal(self) -> Goal:
-        return Goal(Criteria(self.horizon), self.levels, eens_offset_mwh=self.eens_offset_mwh)
+        """On costs alone, until a plan has been seen to miss a risk level."""
+        on_costs = attrs.evolve(self.levels, max_eens_mwh=None, max_exposure=None)
+        levels = self.levels if self._counts_risks else on_costs
+        return Goal(Criteria(self.horizon), levels, eens_offset_mwh=self._eens_offset_mwh)
 
     def best(self) -> Plan:
         goal = self.goal()
@@ -95,9 +98,25 @@ class Search:
             self._found[-1], self.bound, self.proven = exact.plan, exact.bound, exact.proven
         if options.search == "annealing":
             self._anneal(self.best())
-        self.polish()
+        self._polish()
 
-    def polish(self) -> None:
+    def count_risks(self, plan: Plan, eens_mwh: FloatArray) -> None:
+        """The search's own sample is small, so it serves only for differences from a known plan."""
+        self._counts_risks, self._found = True, {-1: plan}
+        if self.levels.max_eens_mwh is not None:
+            criteria = Criteria(self.horizon)
+            sampled = [criteria.eens_mwh(p, built) for p, built in enumerate(plan.cumsum(axis=0))]
+            self._eens_offset_mwh = eens_mwh - sampled
+
+    def mend(self, plan: Plan, eens_mwh: FloatArray) -> None:
+        """Go on from a plan that misses a risk level."""
+        again = self._counts_risks
+        self.count_risks(plan, eens_mwh)
+        if not again and self.horizon.candidates.max_circuits.any():
+            self._anneal(plan)
+        self._polish()
+
+    def _polish(self) -> None:
         for plan in descend(self.goal(), self.best()):
             self.progress("improving the plan", 0, 1)
             self._found = {0: plan}
@@ -105,14 +124,15 @@ class Search:
     def _anneal(self, start: Plan) -> None:
         horizon, settings = self.horizon, self.horizon.options.annealing
         restarts = [
-            Restart(horizon, self.levels, start, number) for number in range(settings.restarts)
+            Restart(horizon, self.goal().levels, start, number, self._eens_offset_mwh)
+            for number in range(settings.restarts)
         ]
         alone = start.size * len(horizon.hours) <= SMALL or parent_process() is not None
         workers = min(settings.workers or (1 if alone else os.cpu_count() or 1), len(restarts))
         if workers > 1:
             self._side_by_side(restarts, workers)
             return
-        levels = settings.steps // STEPS_PER_LEVEL + 1
+        levels = restarts[0].steps // STEPS_PER_LEVEL + 1
         for restart in restarts:
             for done, plan in enumerate(restart.plans()):
                 self._found[restart.number] = plan

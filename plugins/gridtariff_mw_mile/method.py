@@ -35,9 +35,9 @@ class MWMile(Allocator):
     charts: ClassVar = (
         Chart(
             "branches",
-            "Capacity and intact flow, most loaded first",
+            "What each branch must carry, most loaded first",
             "branch",
-            ("rating_mw", "capacity_mw", "flow_mw"),
+            ("rating_mw", "needed_mw"),
             "MW",
         ),
     )
@@ -166,7 +166,8 @@ def _branch_table(case: Case, capacity: Capacity, charged: FloatArray) -> dict[s
     """The most loaded first: the order in which to look at reinforcement."""
     branches = case.network.branches
     by_rating = capacity.mw is branches.rating_mw
-    loading = (np.abs(capacity.flow_mw) if by_rating else capacity.mw) / branches.rating_mw
+    needed_mw = np.abs(capacity.flow_mw) if by_rating else capacity.mw
+    loading = needed_mw / branches.rating_mw
     cost = branches.annual_cost * _left_after_rent(case)
     table = {
         "branch": branches.id,
@@ -175,6 +176,7 @@ def _branch_table(case: Case, capacity: Capacity, charged: FloatArray) -> dict[s
         "rating_mw": branches.rating_mw,
         "flow_mw": capacity.flow_mw,
         "capacity_mw": capacity.mw,
+        "needed_mw": needed_mw,
         "loading": loading,
         "critical_outage": np.append(branches.id, "")[capacity.outage],
         "critical_scenario": np.array([s.name for s in case.scenarios], object)[capacity.scenario],
@@ -182,5 +184,5 @@ def _branch_table(case: Case, capacity: Capacity, charged: FloatArray) -> dict[s
         "charged": charged,
         "share_recovered": np.divide(charged, cost, np.full(len(cost), np.nan), where=cost > 0),
     }
-    order = np.lexsort((-capacity.mw, -loading))
+    order = np.lexsort((-needed_mw, -loading))
     return {name: cells[order] for name, cells in table.items()}

@@ -1,5 +1,6 @@
 """The `gridtariff` command. Each command imports what it needs, so that `--help` is instant."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 StudyFile = Annotated[Path, typer.Argument(help="The study, a TOML file.", show_default=False)]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", help="The output folder. [default: results/<study name>]"),
+]
 
 
 def _show_version(asked: bool) -> None:
@@ -40,19 +45,70 @@ def _options(
 @app.command()
 def run(
     study: StudyFile,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", help="The output folder. [default: results/<study name>]"),
+    out: OutFolder = None,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", min=1, help="Processes to share the work.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option(help="Reuse the finished parts of an earlier run.")
+    ] = True,
 ) -> None:
     """Run a study, compare its methods and write the output files."""
     from gridtariff.cli.comparison import show_comparison
 
-    folder = out or Path("results") / study.stem
-    with reporting() as progress:
-        results = gridtariff.run(study, out=folder, progress=progress)
+    folder = _folder(study, out)
+    with reporting(on_partial=show_comparison) as progress:
+        results = gridtariff.run(
+            study, out=folder, jobs=jobs, scheduler=scheduler, resume=resume, progress=progress
+        )
     show_comparison(results)
-    say(f"Results are in {folder}")
+    if reused := results.record["parts_reused"]:
+        say(f"Parts reused from an earlier run: {reused:,}")
+    report = folder / "report.html"
+    say(f"Results are in {folder}" + (f". Open {report} in a browser." if report.exists() else ""))
+
+
+def _folder(study: Path, out: Path | None) -> Path:
+    return out or Path("results") / study.stem
+
+
+class Kind(StrEnum):
+    GENERATOR = "generator"
+    LOAD = "load"
+
+
+@app.command()
+def explain(
+    study: StudyFile,
+    user: Annotated[str | None, typer.Argument(help="The id of a generator or load.")] = None,
+    bus: Annotated[
+        str | None, typer.Option(help="In place of a user: a new one at this bus.")
+    ] = None,
+    kind: Annotated[Kind | None, typer.Option(help="Only this side.")] = None,
+    method: Annotated[str | None, typer.Option(help="Only the method of this name.")] = None,
+    case: Annotated[str, typer.Option(help="The case.")] = "base",
+    top: Annotated[int, typer.Option(min=0, help="The branches to list one by one.")] = 10,
+    out: OutFolder = None,
+) -> None:
+    """Break a user's tariff into branches, the stamp and adjustments."""
+    from gridtariff.cli.explanation import show_explanation
+
+    earlier = _folder(study, out)
+    with reporting() as progress:
+        table = gridtariff.explain(
+            study,
+            user,
+            bus=bus,
+            kind=kind.value if kind else None,
+            method=method,
+            case=case,
+            out=earlier if earlier.is_dir() else None,
+            progress=progress,
+        )
+    show_explanation(table, top)
 
 
 @app.command()
@@ -87,6 +143,29 @@ def init(
     with reporting():
         written = gridtariff.init(path, template=template)
     say(f"Wrote {written}. Run it with: gridtariff run {written}")
+
+
+@app.command()
+def plugins() -> None:
+    """List the installed plugins: where each is from, and what it registers."""
+    from gridtariff.cli.reference import show_plugins
+
+    with reporting():
+        show_plugins()
+
+
+@app.command()
+def new_plugin(
+    name: Annotated[str, typer.Argument(help="The method's name, such as my_method.")],
+    folder: Annotated[Path | None, typer.Option(help="Where to write it. [default: NAME]")] = None,
+) -> None:
+    """Write an installable package with a working method and its tests."""
+    with reporting():
+        written = gridtariff.new_plugin(name, folder)
+    say(
+        f'Wrote {written}. Next:\n  cd {written}\n  pip install -e ".[test]"\n  pytest\n '
+        " gridtariff run study.toml"
+    )
 
 
 def main() -> None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import shutil
+import sys
 import textwrap
+from pathlib import Path
+from typing import get_args
 
 from gridtariff.cli.terminal import say
 from gridtariff.model.errors import InputError, Problem, suggest
-from gridtariff.registry import Registry
+from gridtariff.registry import Kind, Registry
 from gridtariff.study.catalogue import option_rows, summary_of
 
 
@@ -26,6 +29,23 @@ def show_methods(only: str | None) -> None:
             _paragraph(f"{key}{shown}: {values}", indent=4)
             _paragraph(help_text, indent=8)
         say()
+
+
+def show_plugins() -> None:
+    registry = Registry()
+    for name, package in registry.packages.items():
+        say(f"{name} ({package})")
+        say(
+            f"  {Path(sys.modules[name.partition(':')[0]].__file__ or '')}".removesuffix(
+                "__init__.py"
+            )
+        )
+        for kind, names in registry.offered(name).items():
+            say(f"  {kind.replace('_', ' ')}: {', '.join(names)}")
+    for note in registry.broken:
+        say(f"Warning: {note}", error=True)
+    for kind in get_args(Kind):
+        registry.get(kind)  # a name that is registered twice is an error
 
 
 def _paragraph(text: str, indent: int) -> None:

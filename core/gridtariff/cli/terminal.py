@@ -31,9 +31,9 @@ def say(text: str = "", *, error: bool = False) -> None:
 
 
 @contextmanager
-def reporting() -> Iterator[Progress]:
+def reporting(on_partial: Callable[[Any], None] | None = None) -> Iterator[Progress]:
     """Show progress and warnings on standard error, and end on our own errors without a trace."""
-    from gridtariff.model.errors import GridTariffError, InputError, StudyWarning
+    from gridtariff.model.errors import GridTariffError, InputError, Interrupted, StudyWarning
 
     show_other: Callable[..., None] = warnings.showwarning
 
@@ -48,15 +48,24 @@ def reporting() -> Iterator[Progress]:
             warnings.simplefilter("always", StudyWarning)
             warnings.showwarning = show
             yield stack.enter_context(_bar()) if sys.stderr.isatty() else _log()
-    except InputError as error:
-        count = len(error.problems)
-        say("Error: bad input." if count == 1 else f"Error: {count} problems.", error=True)
-        for problem in error.problems:
-            say(f"\n{problem}", error=True)
-        raise typer.Exit(2) from None
     except GridTariffError as error:
-        say(f"Error: {error}", error=True)
-        raise typer.Exit(1) from None
+        if on_partial and error.results:
+            on_partial(error.results)
+        if isinstance(error, InputError):
+            count = len(error.problems)
+            say("Error: bad input." if count == 1 else f"Error: {count} problems.", error=True)
+            say("".join(f"\n{problem}\n" for problem in error.problems), error=True)
+        else:
+            say(f"Error: {error}", error=True)
+        for note in getattr(error, "__notes__", ()):
+            say(note, error=True)
+        raise typer.Exit({InputError: 2, Interrupted: 130}.get(type(error), 1)) from None
+    except KeyboardInterrupt:
+        say(
+            "Interrupted. A run keeps its finished parts, and goes on from them next time.",
+            error=True,
+        )
+        raise typer.Exit(130) from None
 
 
 @contextmanager

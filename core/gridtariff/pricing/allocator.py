@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -47,6 +47,7 @@ class Chart:
     """Of the y axis. `{currency}` stands for the study's."""
     split: str = attrs.field(default="", kw_only=True)
     """A column whose values each get a series of their own."""
+    kind: Literal["bars", "stacked", "lines"] = attrs.field(default="bars", kw_only=True)
 
 
 class Allocator(ABC):
@@ -63,6 +64,10 @@ class Allocator(ABC):
     @abstractmethod
     def allocate(self, case: Case) -> Allocation:
         """The locational tariff of each user."""
+
+    def not_claimed(self) -> Mapping[str, str]:
+        """The checks of `gridtariff.testing` that do not hold for the method, each with why."""
+        return {}
 
     def explain(
         self, case: Case, allocation: Allocation, user: int

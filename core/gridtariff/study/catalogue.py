@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import attrs
 
@@ -13,7 +13,7 @@ from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.pricing.allocator import Allocator
 from gridtariff.registry import Registry
 from gridtariff.study.sections import options_of
-from gridtariff.study.values import describe, spell
+from gridtariff.study.values import alternatives, describe, spell
 
 
 def methods() -> dict[str, type[Allocator]]:
@@ -26,7 +26,7 @@ def summary_of(cls: type) -> str:
     return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
 
 
-def option_rows(cls: type) -> list[tuple[str, str, str, str]]:
+def option_rows(cls: type, *, nested: bool = True) -> list[tuple[str, str, str, str]]:
     """Each option's key, values, default and help."""
     rows = []
     for key, (field, kind) in options_of(cls).items():
@@ -37,7 +37,9 @@ def option_rows(cls: type) -> list[tuple[str, str, str, str]]:
             "required" if default is attrs.NOTHING else "" if default is None else spell(default)
         )
         values = f"{describe(kind)} {field.metadata.get('bounds', '')}".strip()
-        rows.append((key, values, shown, field.metadata.get("help", "")))
+        tables = [k for each in alternatives(kind) for k in (each, *get_args(each)) if attrs.has(k)]
+        rows.append((key, values, "" if tables else shown, field.metadata.get("help", "")))
+        rows += [(f"{key}.{row[0]}", *row[1:]) for t in tables if nested for row in option_rows(t)]
     return rows
 
 

@@ -1,0 +1,89 @@
+"""Every built-in method passes the kit, and each of the kit's checks can fail."""
+
+import itertools
+
+import attrs
+import numpy as np
+import pytest
+
+import gridtariff as gt
+from grids import PER_MW
+from gridtariff.testing import CHECKS, GRIDS, check_conformance, conformance
+from planning import CANDIDATES
+
+test_pro_rata = conformance({"use": "pro_rata"})
+test_nodal_lrmc = conformance({"use": "nodal_lrmc"})
+test_minmax_lrmc = conformance({"use": "minmax_lrmc"})
+test_minmax_joint = conformance(PER_MW | {"model": "joint"})
+test_mw_mile = conformance({"use": "mw_mile"})
+test_mw_mile_zero = conformance({"use": "mw_mile", "counterflow": "zero"})
+test_tracing = conformance(gt.methods()["tracing"](netting=True))
+test_ebe = conformance({"use": "ebe"})
+test_ltmp = conformance(
+    {"use": "ltmp", "candidates": CANDIDATES, "pricing": "used_capacity", "minimise": "total"}
+    | {"load_growth": 0.3, "periods": 2, "annealing": {"steps": 20, "restarts": 1}}
+)
+
+CALLS = itertools.count()
+
+
+def at_users(case, by_bus):
+    return by_bus[case.users.bus_index]
+
+
+def scribble(case):
+    cost = case.network.branches.annual_cost
+    cost.setflags(write=True)
+    cost[0] += 1
+    return 0 * case.billed_mw
+
+
+FAULTS = {
+    "finite": lambda case: case.billed_mw * np.nan,
+    "deterministic": lambda case: case.billed_mw * next(CALLS),
+    "inputs_untouched": scribble,
+    "slack": lambda case: 1e3 * (case.users.bus_index == 0),
+    "row_order": lambda case: 1e3 * (np.arange(len(case.users)) == 0),
+    "branch_direction": lambda case: at_users(
+        case, case.power_flow.potential(case.network.branches.rating_mw)
+    ),
+    "unit_splitting": lambda case: case.billed_mw,
+    "money_unit": lambda case: at_users(case, case.network.buses.x),
+}
+
+
+def broken(check, excuses=()):
+    @attrs.frozen
+    class Broken(gt.Allocator):
+        def allocate(self, case):
+            return gt.Allocation(FAULTS[check](case))
+
+        def not_claimed(self):
+            return dict(excuses)
+
+    return Broken()
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_each_check_catches_its_fault(check):
+    with pytest.raises(AssertionError):
+        check_conformance(broken(check), check, "parallel_lines")
+
+
+def test_what_is_not_claimed_is_skipped_with_its_reason():
+    test = conformance(broken("money_unit", {"money_unit": "a fixed fee"}))
+    test("slack", "bridges")
+    with pytest.raises(pytest.skip.Exception, match="not claimed: a fixed fee"):
+        test("money_unit", "bridges")
+
+
+@pytest.mark.parametrize("excuses", [{"money_unit": " "}, {"monye": "why"}, {"finite": "why"}])
+def test_an_excuse_needs_a_check_and_a_reason(excuses):
+    with pytest.raises(ValueError, match="needs a reason and a check"):
+        conformance(broken("money_unit", excuses))
+
+
+def test_the_shifter_drives_a_circular_flow():
+    study = {"network": GRIDS["phase_shifter"](), "methods": [{"use": "pro_rata"}]}
+    flow = gt.run(study).flows.set_index("branch")["flow_mw"]
+    assert min(flow["2-3"], flow["3-4"], -flow["2-4"]) > 0
