@@ -1,7 +1,8 @@
 """Rewrite the docs' option and column tables from the code. `--check` only reports stale ones.
 
 A table stands between `<!-- options: module:Class -->` or `<!-- columns: module:Class -->`
-and `<!-- end -->`.
+and `<!-- end -->`. Columns may also be a dict, and `module:Class without module:Base` leaves out
+those of the base.
 """
 
 from __future__ import annotations
@@ -13,11 +14,13 @@ from pathlib import Path
 
 from gridtariff.study.catalogue import option_rows
 
-BLOCK = re.compile(r"(<!-- (options|columns): (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+BLOCK = re.compile(
+    r"(<!-- (options|columns): (\S+(?: without \S+)?) -->\n).*?(<!-- end -->)", re.DOTALL
+)
 
 
-def table(kind: str, name: str) -> str:
-    cls = pkgutil.resolve_name(name)
+def table(kind: str, names: str) -> str:
+    cls, *bases = map(pkgutil.resolve_name, names.split(" without "))
     if kind == "options":
         header = ("Key", "Values", "Default", "Meaning")
         rows = [
@@ -26,8 +29,16 @@ def table(kind: str, name: str) -> str:
         ]
     else:
         header = ("Column", "Required", "Meaning")
-        columns = sorted(cls.columns().items(), key=lambda item: not item[1].required)
-        rows = [(f"`{key}`", "yes" * spec.required, spec.help) for key, spec in columns]
+        known = {key for base in bases for key in base.columns()}
+        every = cls if isinstance(cls, dict) else cls.columns()
+        columns = sorted(every.items(), key=lambda item: not item[1].required)
+        rows = [
+            (f"`{key}`", "yes" * spec.required, spec.help)
+            for key, spec in columns
+            if key not in known
+        ]
+        if not any(row[2] for row in rows):
+            header, rows = header[:2], [row[:2] for row in rows]
     lines = [header, ["---"] * len(header), *rows]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 

@@ -1,41 +1,116 @@
 """The docs and the shipped studies match the product."""
 
+import json
+import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
+import tomllib
+from importlib.util import find_spec
 
 import pytest
 
 import gridtariff as gt
 from grids import ROOT
+from gridtariff import testing
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+FILE = re.compile(r"<!-- file: (\S+) -->\n```\w*\n(.*?)```", re.DOTALL)
+OPTIONAL = ("pandapower", "pypsa")
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def examples(language):
     return [
-        pytest.param(code, id=f"{page.stem}-{number}")
+        pytest.param(page, code, id=f"{page.stem}-{number}")
         for page in PAGES
-        for number, code in enumerate(
-            re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-        )
+        for number, code in enumerate(blocks(page, language))
     ]
 
 
-def assert_collects_its_revenue(study):
-    summary = gt.run(study).summary
+def save_files(page, folder):
+    """The blocks that the page marks with `<!-- file: NAME -->`."""
+    for name, text in FILE.findall(page.read_text("utf-8")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def commands(page):
+    return [shlex.split(line) for block in blocks(page, "sh") for line in block.splitlines()]
+
+
+def python(*words, cwd, path=()):
+    search = os.pathsep.join(filter(None, [*map(str, path), os.environ.get("PYTHONPATH")]))
+    env = os.environ | {"PYTHONPATH": search}
+    done = subprocess.run(
+        [sys.executable, *words], cwd=cwd, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_collects_its_revenue(study, out=None):
+    summary = gt.run(study, out=out).summary
     assert summary["collected"].tolist() == pytest.approx(summary["revenue"].tolist(), rel=1e-9)
 
 
-@pytest.mark.parametrize("code", examples("python"))
-def test_python_examples_run(code, tmp_path):
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)
+@pytest.mark.parametrize(("page", "code"), examples("python"))
+def test_python_examples_run(page, code, tmp_path):
+    for package in OPTIONAL:
+        if f"import {package}" in code and not find_spec(package):
+            pytest.skip(f"{package} is not installed")
+    save_files(page, tmp_path)
+    python("-c", code, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("code", examples("toml"))
-def test_toml_examples_run(code, tmp_path):
+@pytest.mark.parametrize(("page", "code"), examples("toml"))
+def test_toml_examples_run(page, code, tmp_path):
+    save_files(page, tmp_path)
     (tmp_path / "study.toml").write_text(code, encoding="utf-8")
-    assert_collects_its_revenue(tmp_path / "study.toml")
+    out = tmp_path / "out" if "writers" in code else None
+    assert_collects_its_revenue(tmp_path / "study.toml", out)
+
+
+def test_the_commands_for_comparing_run(cli, tmp_path):
+    page = ROOT / "docs/comparing.md"
+    save_files(page, tmp_path)
+    for _, *words in commands(page):
+        assert cli(*words).exit_code == 0, words
+
+
+def test_the_tutorial_leads_to_an_installed_plugin(tmp_path):
+    page, package, path = ROOT / "docs/tutorial.md", tmp_path / "busy_lines", []
+    save_files(page, tmp_path)
+    assert len((tmp_path / "busy_lines.py").read_text().splitlines()) < 30
+    for program, *words in commands(page):
+        if program == "cp":
+            shutil.copy(*(tmp_path / word for word in words))
+        elif program == "pip":  # what it leaves behind; test_install.py has the real pip
+            project = tomllib.loads((package / "pyproject.toml").read_text())["project"]
+            ((name, module),) = project["entry-points"]["gridtariff"].items()
+            (info := package / "gridtariff_busy_lines-0.1.0.dist-info").mkdir()
+            (info / "METADATA").write_text(f"Name: {project['name']}\nVersion: 0.1.0\n")
+            (info / "entry_points.txt").write_text(f"[gridtariff]\n{name} = {module}\n")
+            study, path = tmp_path / "study.toml", [package]
+            study.write_text(re.sub("plugins = .*", "", study.read_text()))
+        else:
+            printed = python("-m", program, *words, cwd=tmp_path, path=path)
+            assert ("56 passed" if program == "pytest" else "busy_lines") in printed
+    record = json.loads((tmp_path / "results/study/run.json").read_text("utf-8"))
+    assert record["plugins"]["gridtariff_busy_lines"] == "gridtariff-busy-lines 0.1.0"
+    assert (tmp_path / "results/study/report.html").is_file()
+
+
+def test_the_plugins_page_names_the_public_api():
+    text = (ROOT / "docs/plugins.md").read_text("utf-8")
+    names = [name for module in (gt, gt.grid, gt.dispatch, testing) for name in module.__all__]
+    names += [*testing.CHECKS, *testing.GRIDS]
+    assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.slow
@@ -54,3 +129,11 @@ def test_option_tables_are_up_to_date():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_a_heading(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / (file or page.name)).read_text("utf-8")
+        headings = re.findall("^#+ (.*)", text, re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
