@@ -11,7 +11,7 @@ run: $(VENV)/has-gridtariff
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest
 
-test-slow: $(VENV)/has-test $(VENV)/has-cases
+test-slow: $(VENV)/has-slow
 	$(BIN)/python -m pytest -m slow
 
 lint: $(VENV)/has-lint
@@ -27,7 +27,7 @@ format: $(VENV)/has-lint
 docs: $(VENV)/has-gridtariff
 	$(BIN)/python docs/update_tables.py
 
-benchmarks: $(VENV)/has-test $(VENV)/has-cases
+benchmarks: $(VENV)/has-slow
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
 
 $(BIN)/pip:

@@ -25,7 +25,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
         path.write_text(STUDY)
-        run_s, peak_gb = process("-m", "gridtariff", "run", str(path), "--no-resume", "--out", folder, repeats=3)
+        run_s, peak_gb = process(
+            "-m", "gridtariff", "run", str(path), "--no-resume", "--out", folder, repeats=3
+        )
     report("whole run", f"{run_s:.2f} s, {peak_gb:.2f} GB", "under 1.5 GB", peak_gb < 1.5)
     for name, code in PARSERS.items():
         parse_s, _ = process("-c", f"import sys; {code}", str(CASE), repeats=3)

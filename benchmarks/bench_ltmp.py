@@ -152,7 +152,6 @@ def papers_scale(pricing: str) -> None:
     report(
         work, f"{took_s:.0f} s", "10 minutes", took_s < 600 if pricing == "used_capacity" else None
     )
-    print(plans.T)
 
 
 def _note(seen: dict[str, float], task: str, done: int, total: int) -> None:

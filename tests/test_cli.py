@@ -52,7 +52,7 @@ def test_the_output_files(cli, tables):
     }
     for name, header in headers.items():
         assert (out / f"{name}.csv").read_text().startswith(header)
-    written = pd.read_csv(out / "tariffs.csv", dtype={"bus": str}, engine="python")
+    written = pd.read_csv(out / "tariffs.csv", dtype={"bus": str}, float_precision="round_trip")
     pd.testing.assert_frame_equal(written, gt.run("study.toml").tariffs, check_exact=True)
 
     record = json.loads((out / "run.json").read_text())

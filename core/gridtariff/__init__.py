@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gridtariff.files.reader import Reader, Source
-    from gridtariff.files.table import TableFormat, read_table
-    from gridtariff.files.text import read_text
+    from gridtariff.files.table import TableFormat, TableLayout, read_table
+    from gridtariff.files.text import check_file, read_text
+    from gridtariff.files.workbook import sheet_names
     from gridtariff.hookspecs import hookimpl
     from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
     from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
     from gridtariff.pricing.case import Case
     from gridtariff.pricing.point import OperatingPoint
+    from gridtariff.results.csv_file import write_csv
     from gridtariff.results.results import Results, Writer
     from gridtariff.running.description import check
     from gridtariff.running.explain import explain
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from gridtariff.scaffold import new_plugin
     from gridtariff.solver import Solver
     from gridtariff.study.catalogue import init, methods
+    from gridtariff.study.conversion import convert
     from gridtariff.study.source import read_network
 
 __all__ = [
@@ -75,8 +78,11 @@ __all__ = [
     "Source",
     "StudyWarning",
     "TableFormat",
+    "TableLayout",
     "Writer",
     "check",
+    "check_file",
+    "convert",
     "explain",
     "hookimpl",
     "init",
@@ -89,13 +95,18 @@ __all__ = [
     "read_table",
     "read_text",
     "run",
+    "sheet_names",
     "suggest",
+    "write_csv",
 ]
 
 _HOMES = {
     "files.reader": "Reader Source",
-    "files.table": "TableFormat read_table",
-    "files.text": "read_text",
+    "files.table": "TableFormat TableLayout read_table",
+    "files.workbook": "sheet_names",
+    "results.csv_file": "write_csv",
+    "study.conversion": "convert",
+    "files.text": "check_file read_text",
     "hookspecs": "hookimpl",
     "model.arrays": "BoolArray FloatArray IntArray",
     "model.equipment": "Branches Buses Generators Links Loads",

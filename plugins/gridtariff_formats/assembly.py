@@ -1,11 +1,35 @@
-"""The last step of every reader."""
+"""What the readers share: putting a network together."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
-from gridtariff import InputError, Network, Problem
+import attrs
+import numpy as np
+
+from gridtariff import (
+    Branches,
+    Buses,
+    Generators,
+    InputError,
+    Links,
+    Loads,
+    Network,
+    Origin,
+    Problem,
+)
+from gridtariff.grid import islands
+
+TABLES: dict[str, Any] = {
+    "buses": Buses,
+    "branches": Branches,
+    "generators": Generators,
+    "loads": Loads,
+    "links": Links,
+}
+MOST_PROBLEMS = 20
 
 
 def assemble(
@@ -19,3 +43,65 @@ def assemble(
     if problems:
         raise InputError(*problems, draft=network)
     return network
+
+
+@attrs.define
+class Builder:
+    """Collects a network row by row, for formats that list one record after another."""
+
+    file: str = ""
+    problems: list[Problem] = attrs.field(factory=list)
+    warnings: list[str] = attrs.field(factory=list)
+    not_modelled: list[str] = attrs.field(factory=list)
+    rows: dict[str, list[dict[str, Any]]] = attrs.field(
+        factory=lambda: {name: [] for name in TABLES}
+    )
+
+    def add(self, table: str, line: int = 0, **cells: Any) -> dict[str, Any]:
+        self.rows[table].append(row := {"line": line, "in_service": True, **cells})
+        return row
+
+    def error(self, line: int, cause: str, fix: str) -> InputError:
+        """With the problems so far."""
+        return InputError(*self.problems, Problem(cause, fix, file=self.file, place=f"line {line}"))
+
+    def fault(self, line: int, cause: str, fix: str) -> None:
+        self.problems = list(self.error(line, cause, fix).problems)
+        if len(self.problems) >= MOST_PROBLEMS:
+            raise InputError(*self.problems)
+
+    def network(self) -> Network:
+        tables = {}
+        for name, rows in self.rows.items():
+            used = {key for row in rows for key in row}
+            wanted = [
+                key for key, spec in TABLES[name].columns().items() if spec.required or key in used
+            ]
+            lines = np.array([row["line"] for row in rows], dtype=np.intp)
+            columns = {key: [row.get(key) for row in rows] for key in wanted}
+            tables[name] = TABLES[name](
+                **columns, origin=Origin(self.file, lines if lines.any() else None)
+            )
+        if things := ", ".join(dict.fromkeys(self.not_modelled)):
+            self.warnings.append(
+                f"{Path(self.file).name or 'the network'} holds what is not modelled: {things}"
+            )
+        return assemble(tables, self.problems, self.warnings)
+
+
+def with_slack(network: Network, slack_ids: Collection[str]) -> Network:
+    """The slack units of each island take its whole mismatch in `p_mw`, as in a DC power flow."""
+    units, island = network.generators, islands(network)
+    slack = np.isin(units.id, list(slack_ids)) & network.live["generators"]
+    own, given_mw = island[network.generator_index], np.nan_to_num(units.p_mw)
+    surplus_mw = np.bincount(island, network.injection_mw(given_mw, network.loads.p_mw))
+    p_mw = (
+        given_mw
+        - slack * (surplus_mw / np.maximum(np.bincount(own, slack, len(surplus_mw)), 1))[own]
+    )
+    return network.replace(generators=units.replace(p_mw=p_mw))
+
+
+def missing_package(name: str) -> InputError:
+    fix = f"pip install {name}, which is also gridtariff's extra '{name}'"
+    return InputError(Problem(f"this format needs {name}, which is not installed", fix))

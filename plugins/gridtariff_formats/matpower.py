@@ -50,7 +50,7 @@ class MatpowerReader(Reader):
 
     @classmethod
     def accepts(cls, path: Path) -> bool:
-        return path.suffix.lower() == ".m"
+        return path.suffix.lower() in (".m", ".mat")
 
     def read(self, source: Source) -> Network:
         case = read_case_file(source.path)
@@ -71,7 +71,7 @@ def _columns(case: CaseFile, name: str) -> tuple[dict[str, FloatArray], Origin]:
     columns = {title: matrix.values[:, i] for title, i in COLUMNS[name].items()}
     # NaN is reported by _nan_cells. A stand-in keeps the network from reporting it again.
     clean = {title: np.where(np.isnan(cells), 1.0, cells) for title, cells in columns.items()}
-    return clean, Origin(str(case.path), matrix.lines)
+    return clean, Origin(str(case.path), matrix.lines, case.row_label)
 
 
 def _nan_cells(case: CaseFile) -> Iterator[Problem]:
@@ -79,7 +79,7 @@ def _nan_cells(case: CaseFile) -> Iterator[Problem]:
         matrix = case.matrices[name]
         for title, i in COLUMNS[name].items():
             if lines := matrix.lines[np.isnan(matrix.values[:, i])].tolist():
-                place = f"line {listing(lines)}, column {title}"
+                place = f"{case.row_label} {listing(lines)}, column {title}"
                 yield Problem(
                     f"mpc.{name} holds NaN", "give a number", file=str(case.path), place=place
                 )
@@ -106,7 +106,7 @@ def _loads(case: CaseFile) -> Loads:
     bus, origin = _columns(case, "bus")
     demand_mw = bus["PD"] + bus["GS"]  # a shunt takes GS MW at 1 pu
     rows = np.flatnonzero(demand_mw)
-    origin = Origin(origin.file, case.matrices["bus"].lines[rows])
+    origin = Origin(origin.file, case.matrices["bus"].lines[rows], case.row_label)
     return Loads(bus=bus["BUS_I"][rows], p_mw=demand_mw[rows], origin=origin)
 
 

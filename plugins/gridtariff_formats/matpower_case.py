@@ -1,4 +1,4 @@
-"""The fields of a MATPOWER `.m` file, as MATLAB would leave them."""
+"""The fields of a MATPOWER file, as MATLAB would leave them."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ import re
 from pathlib import Path
 
 import attrs
+import numpy as np
 
-from gridtariff import InputError, Problem, read_text
+from gridtariff import InputError, Problem, check_file, read_text
 from gridtariff_formats.matlab import NUMBER, Matrix, Statement, matrix, statements, strings
 
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
@@ -27,6 +28,7 @@ class CaseFile:
     labels: dict[str, list[str]] = attrs.field(factory=dict)
     other_fields: list[str] = attrs.field(factory=list)
     base_mva: float = 0.0
+    row_label: str = "line"
     _variable: str = "mpc"
     _bases: set[str] = attrs.field(factory=set)
 
@@ -76,7 +78,42 @@ class CaseFile:
         )
 
 
+def _read_mat(path: Path) -> CaseFile:
+    """MATLAB's binary file, with the case as its one struct."""
+    from scipy.io import loadmat
+
+    check_file(path)
+    case = CaseFile(path, [], row_label="row")
+    try:
+        (fields,) = (
+            v
+            for v in loadmat(path, simplify_cells=True).values()
+            if isinstance(v, dict) and "bus" in v
+        )
+        case.base_mva = float(fields["baseMVA"])
+        for name, value in fields.items():
+            if name in LEAST_COLUMNS and (np.size(value) or name == "gen"):
+                values = np.atleast_2d(np.array(value, dtype=float))
+                if values.ndim != 2 or values.shape[1] < LEAST_COLUMNS[name]:
+                    raise ValueError(f"{name} needs {LEAST_COLUMNS[name]} columns")
+                case.matrices[name] = Matrix(values, np.arange(1, len(values) + 1))
+            elif name in ("bus_name", "genfuel"):
+                case.labels[name] = [str(label).strip() for label in np.ravel(value)]
+            elif name not in ("baseMVA", "version", "areas", "gentype") and np.size(value):
+                case.other_fields.append(name)
+        if not ({"gen", "branch"} <= case.matrices.keys() and 0 < case.base_mva < np.inf):
+            raise ValueError("gen, branch or baseMVA is missing")
+    except Exception as error:  # noqa: BLE001 - SciPy raises anything on a damaged file
+        cause = f"this is not one MATPOWER case in a MAT-file ({error})"
+        raise InputError(
+            Problem(cause, "write it with savecase, or with save -v7", file=str(path))
+        ) from None
+    return case
+
+
 def read_case_file(path: Path) -> CaseFile:
+    if path.suffix.lower() == ".mat":
+        return _read_mat(path)
     text, warnings = read_text(path)
     case, seen = CaseFile(path, warnings), set()
     problems: list[Problem] = []

@@ -1,68 +1,162 @@
-"""The project's own tables, as a folder of CSV files."""
+"""Tables in a folder of CSV files or a workbook, under our headings or the user's."""
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from gridtariff import (
-    Branches,
-    Buses,
-    Generators,
     InputError,
-    Links,
-    Loads,
     Network,
     Problem,
     Reader,
     Source,
     TableFormat,
+    TableLayout,
     listing,
+    option,
     read_table,
+    sheet_names,
+    suggest,
 )
-from gridtariff_formats.assembly import assemble
+from gridtariff_formats import saving
+from gridtariff_formats.assembly import TABLES, assemble
+from gridtariff_formats.from_pypsa import PypsaReader
 
-REQUIRED: dict[str, Any] = {"branches": Branches, "generators": Generators, "loads": Loads}
-TABLES: dict[str, Any] = REQUIRED | {"buses": Buses, "links": Links}
+REQUIRED = ("branches", "generators", "loads")
+WORKBOOKS = (".xlsx", ".xlsm")
+Place = tuple[Path, str | None]
+
+
+@attrs.frozen
+class TableSource:
+    """Where one table is, if not under its own name, and what it calls its columns."""
+
+    file: str | None = option(None, help="Its file in the folder.")
+    sheet: str | None = option(None, help="Its sheet in the workbook.")
+    columns: dict[str, str] = option(
+        attrs.Factory(dict), help='Its heading for a column, as in `{ from_bus = "De" }`.'
+    )
+    scale: dict[str, float] = option(
+        attrs.Factory(dict), help="Factors on columns in other units, as in `{ x_pu = 0.01 }`."
+    )
 
 
 @attrs.frozen
 class TablesReader(TableFormat, Reader):
-    """A folder with branches.csv, generators.csv and loads.csv; buses.csv and links.csv if any."""
+    """Tables named branches, generators and loads; and buses and links, if there are any."""
+
+    buses: TableSource | None = option(None, help="For a table of another name or layout.")
+    branches: TableSource | None = option(None, help="Likewise.")
+    generators: TableSource | None = option(None, help="Likewise.")
+    loads: TableSource | None = option(None, help="Likewise.")
+    links: TableSource | None = option(None, help="Likewise.")
 
     @classmethod
     def accepts(cls, path: Path) -> bool:
-        return bool(_csv_files(path).keys() & REQUIRED)
+        return path.suffix.lower() in WORKBOOKS or (path.is_dir() and not PypsaReader.accepts(path))
+
+    @classmethod
+    def save(cls, network: Network, path: Path) -> bool:
+        return saving.save(network, path)
 
     def read(self, source: Source) -> Network:
-        files = _csv_files(source.path)
-        tables: dict[str, Any] = {}
+        places, warnings = self._places(source.path)
+        noun = "{}.csv" if source.path.is_dir() else "sheet '{}'"
         problems = [
-            Problem(f"there is no {name}.csv", "add it to the folder", file=str(source.path))
+            Problem(
+                f"there is no {noun.format(name)}",
+                f"add it, or say where it is in [network.{name}]",
+                file=str(source.path),
+            )
             for name in REQUIRED
-            if name not in files
+            if name not in places
         ]
-        unreadable = bool(problems)
-        others = [path.name for name, path in files.items() if name not in TABLES]
-        warnings = [f"these files are not part of the network: {listing(others)}"] if others else []
-        for name in filter(files.__contains__, TABLES):
+        tables, unreadable, uses = {}, bool(problems), Counter(places.values())
+        for name, place in places.items():
             try:
-                data = read_table(files[name], TABLES[name].columns(), self)
+                tables[name] = self._table(name, place, uses[place] > 1, problems, warnings)
             except InputError as error:
                 problems += error.problems
                 unreadable = True
-                continue
-            tables[name] = TABLES[name](**data.columns, origin=data.origin)
-            problems += data.problems
-            warnings += data.warnings
         if unreadable:
-            cells = (problem for table in tables.values() for problem in table.cell_problems())
-            raise InputError(*problems, *cells)
-        return assemble(tables, problems, warnings)
+            raise InputError(
+                *problems, *(p for table in tables.values() for p in table.cell_problems())
+            )
+        return assemble(tables, problems, list(dict.fromkeys(warnings)))
 
+    def _places(self, source: Path) -> tuple[dict[str, Place], list[str]]:
+        """The file and sheet of each table, and a warning about those that are none."""
+        found: dict[str, Place]
+        if source.is_dir():
+            found = {
+                p.stem.lower(): (p, None)
+                for p in sorted(source.iterdir())
+                if p.suffix.lower() == ".csv"
+            }
+        else:
+            found = {
+                sheet.strip().lower(): (source, sheet.strip().lower())
+                for sheet in sheet_names(source)
+            }
+        places = {}
+        for name in TABLES:
+            own: TableSource = getattr(self, name) or TableSource()
+            if own.file or own.sheet:
+                path = (
+                    (source if source.is_dir() else source.parent) / own.file
+                    if own.file
+                    else source
+                )
+                places[name] = path, own.sheet and own.sheet.lower()
+            elif name in found:
+                places[name] = found[name]
+        others = listing(
+            sheet or path.name
+            for path, sheet in found.values()
+            if (path, sheet) not in places.values()
+        )
+        noun = "files" if source.is_dir() else "sheets"
+        return places, [f"these {noun} are not part of the network: {others}"] if others else []
 
-def _csv_files(folder: Path) -> dict[str, Path]:
-    entries = sorted(folder.iterdir()) if folder.is_dir() else []
-    return {path.stem.lower(): path for path in entries if path.suffix.lower() == ".csv"}
+    def _table(
+        self, name: str, place: Place, shared: bool, problems: list[Problem], warnings: list[str]
+    ) -> Any:
+        own, columns = getattr(self, name) or TableSource(), TABLES[name].columns()
+        numeric = [key for key, spec in columns.items() if spec.kind == "number"]
+        if unknown := [key for key in own.scale if key not in numeric]:
+            raise InputError(
+                *(
+                    Problem(f"scale has the unknown key '{key}'", suggest(key, numeric))
+                    for key in unknown
+                )
+            )
+        on_bus_table = shared and name in ("generators", "loads")
+        if on_bus_table:  # whose id and in_service are the bus's, unless they are mapped
+            columns = {
+                key: spec
+                for key, spec in columns.items()
+                if key in own.columns or key not in ("id", "in_service", "p_mw") or spec.required
+            }
+        form = TableLayout(
+            decimal=self.decimal, encoding=self.encoding, sheet=place[1], columns=own.columns
+        )
+        data = read_table(place[0], columns, form)
+        problems += data.problems
+        warnings += [
+            text for text in data.warnings if not (shared and "columns are not used" in text)
+        ]
+        scaled = {
+            key: data.columns[key] * factor
+            for key, factor in own.scale.items()
+            if key in data.columns
+        }
+        table = TABLES[name](**data.columns | scaled, origin=data.origin)
+        if on_bus_table:  # a bus with no MW has no user
+            powers = [getattr(table, key) for key in ("p_mw", "p_max_mw") if key in table.columns()]
+            table = table.take(np.nan_to_num(powers).any(axis=0))
+        return table

@@ -19,13 +19,13 @@ from gridtariff import (
 )
 
 COLUMNS = {
-    "branch": Column("id", required=True),
-    "flow_mw": Column("number", required=True),
-    "loss_mw": Column("number"),
-    "scenario": Column("id"),
-    "case": Column("text"),
-    "from_bus": Column("id"),
-    "to_bus": Column("id"),
+    "branch": Column("id", "The branch's id.", required=True),
+    "flow_mw": Column("number", "The flow that leaves `from_bus`.", required=True),
+    "loss_mw": Column("number", "The branch's loss."),
+    "scenario": Column("id", "Needed where there are several."),
+    "case": Column("text", "The case that the row is for."),
+    "from_bus": Column("id", "If given, it must be the network's, as a check of direction."),
+    "to_bus": Column("id", "Likewise."),
 }
 
 

@@ -146,6 +146,21 @@ def init(
 
 
 @app.command()
+def convert(
+    source: Annotated[
+        str, typer.Argument(help="A network in any format, or a study that maps one.")
+    ],
+    dest: Annotated[Path, typer.Argument(help="A new folder for CSV files, or a new .xlsx file.")],
+) -> None:
+    """Write a network as gridtariff's own tables, to add costs in a spreadsheet."""
+    with reporting():
+        network = gridtariff.convert(source, dest)
+    for warning in network.warnings:
+        say(f"Warning: {warning}", error=True)
+    say(f"Wrote {len(network.buses):,} buses and {len(network.branches):,} branches to {dest}")
+
+
+@app.command()
 def plugins() -> None:
     """List the installed plugins: where each is from, and what it registers."""
     from gridtariff.cli.reference import show_plugins

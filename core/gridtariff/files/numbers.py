@@ -13,7 +13,7 @@ _OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
         rf"[+\-\u2212]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
-        r"([eE][+-]?\d+)?",
+        r"([eE][+-]?\d{1,3})?",
         re.ASCII,
     )
     for mark, other in _OTHER.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -18,6 +19,8 @@ class Source:
     """As it was written."""
     path: Path
     """The same, taken as a path from the study file's folder."""
+    value: Any = None
+    """The object, where Python gave one in place of a name."""
 
 
 class Reader(ABC):
@@ -29,6 +32,16 @@ class Reader(ABC):
     @classmethod
     def accepts(cls, path: Path) -> bool:
         """Whether this existing file or folder is in the reader's format."""
+        return False
+
+    @classmethod
+    def converts(cls, value: object) -> bool:
+        """Whether this Python object is a network in the reader's format."""
+        return False
+
+    @classmethod
+    def save(cls, network: Network, path: Path) -> bool:
+        """For `convert`: write to this new file or empty folder, or return False if it is unfit."""
         return False
 
     @abstractmethod

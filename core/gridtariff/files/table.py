@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,19 +12,17 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from gridtariff.files.numbers import Mark, decimal_mark, parse_number
-from gridtariff.files.sheet import Sheet, column_name, listed_sheet, split_sheet
+from gridtariff.files import workbook
+from gridtariff.files.cells import convert
+from gridtariff.files.numbers import decimal_mark
+from gridtariff.files.sheet import HeaderSearch, Sheet, column_name, listed_sheet
 from gridtariff.files.text import read_text
 from gridtariff.model.arrays import FloatArray
-from gridtariff.model.errors import InputError, Problem, listing, nearest
+from gridtariff.model.errors import InputError, Problem, listing, nearest, suggest
 from gridtariff.model.options import option
 from gridtariff.model.table import ROWS_NAMED, Column, Origin
 
-_FLAGS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
-    ("0", "false", "no", "n", "off"), False
-)
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|soma|suma|gesamt):?", re.IGNORECASE)
-_WHOLE = re.compile(r"(-?\d+)[.,]00?")  # a spreadsheet's 1.0 for the bus 1; 1.000 may be 1000
 
 
 @attrs.frozen
@@ -37,6 +34,9 @@ class TableFormat:
     )
     encoding: str | None = option(
         None, help='The code page, such as "cp1251", of files that are not Unicode.'
+    )
+    day_first: bool | None = option(
+        None, help="The order in a date. Needed only where `01/02/2030` could be read either way."
     )
 
 
@@ -51,6 +51,16 @@ class TableData:
     warnings: tuple[str, ...]
 
 
+@attrs.frozen
+class TableLayout(TableFormat):
+    """Where a table is in its file, and what it calls its columns."""
+
+    sheet: str | None = option(None, help="In a workbook that has several.")
+    columns: dict[str, str] = option(
+        attrs.Factory(dict), help='The file\'s heading for a column, as in `{ from_bus = "De" }`.'
+    )
+
+
 def read_table(
     source: Path | Sequence[Mapping[str, Any]],
     columns: Mapping[str, Column],
@@ -58,26 +68,25 @@ def read_table(
     *,
     others: Column | None = None,
 ) -> TableData:
-    """Read a CSV file, however a spreadsheet saved it; or rows that a study lists itself.
+    """Read a CSV file or a workbook, however it was saved; or rows that a study lists itself.
 
     With `others`, every further column is read as that, under its heading as written.
     Raises `InputError` if the file or a required column is missing. Faulty cells are returned as
     problems, so that the caller can report them together with its own.
     """
-    form = form or TableFormat()
-    if isinstance(source, Path):
-        text, warnings = read_text(source, form.encoding)
-        sheet = split_sheet(
-            source, text, columns, any_header=others is not None, decimal=form.decimal
-        )
-    else:
-        required = [name for name, spec in columns.items() if spec.required]
-        sheet, warnings, form = listed_sheet(source, required), [], TableFormat(decimal=".")
-    names = [column_name(heading) for heading in sheet.header]
+    given = {} if form is None else attrs.asdict(form, recurse=False)
+    layout = TableLayout(
+        **{key: given[key] for key in attrs.fields_dict(TableLayout) if key in given}
+    )
+    sheet, warnings = _load(source, columns, layout, any_names=others is not None)
+    names = _names(sheet, layout.columns)
     if others:
         names = [n if n in columns else h for n, h in zip(names, sheet.header, strict=True)]
         columns = dict.fromkeys(filter(None, names), others) | dict(columns)
-    problems = [*_header_problems(sheet, names, columns), *_overlong_rows(sheet)]
+    problems = [
+        *_header_problems(sheet, names, columns, strict=not layout.columns),
+        *_overlong_rows(sheet),
+    ]
     if any(spec.required and name not in names for name, spec in columns.items()):
         raise InputError(*problems)
     warnings += _table_warnings(sheet, names, columns)
@@ -88,10 +97,10 @@ def read_table(
         if name in columns
     }
     numeric = chain.from_iterable(cells[n] for n in cells if columns[n].kind == "number")
-    mark = form.decimal or decimal_mark(numeric, sheet.delimiter)
+    mark = (layout.decimal if sheet.file else ".") or decimal_mark(numeric, sheet.delimiter)
     values = {}
     for name, texts in cells.items():
-        values[name], faults = _convert(texts, columns[name], mark)
+        values[name], faults = convert(texts, columns[name], mark, layout.day_first)
         faulty = [(line, t) for line, t in zip(sheet.lines, texts, strict=True) if t in faults]
         problems += [
             attrs.evolve(
@@ -107,60 +116,63 @@ def read_table(
     return TableData(values, origin, tuple(problems), tuple(warnings))
 
 
-def _convert(cells: list[str], spec: Column, mark: Mark | None) -> tuple[Any, dict[str, Problem]]:
-    """A column's values, and what is wrong with each cell that has none."""
-    meaning = {cell: _interpret(cell, spec, mark) for cell in set(cells)}
-    faults = {cell: value for cell, value in meaning.items() if isinstance(value, Problem)}
-    meaning |= dict.fromkeys(faults, 1)  # a stand-in that sets off no further check
-    dtype = {"number": float, "flag": bool}.get(spec.kind, object)
-    return np.array([meaning[cell] for cell in cells], dtype=dtype), faults
-
-
-def _interpret(cell: str, spec: Column, mark: Mark | None) -> float | str | Problem:
-    if spec.kind == "number":
-        return _number(cell, mark)
-    if spec.kind == "text":
-        return cell
-    if whole := _WHOLE.fullmatch(cell):
-        cell = whole[1]
-    if spec.kind == "id":
-        return cell
-    if cell.lower() not in _FLAGS:
-        return Problem(f"'{cell}' is neither true nor false", "write true or false, or 1 or 0")
-    return _FLAGS[cell.lower()]
-
-
-def _number(cell: str, mark: Mark | None) -> float | Problem:
-    if not cell:
-        return math.nan
-    marks: tuple[Mark, ...] = (mark,) if mark else (".", ",")
-    readings = {parse_number(cell, each) for each in marks}
-    values = sorted(value for value in readings if value is not None)
-    if not values:
-        example = f"1234{mark or '.'}5"
-        return Problem(f"'{cell}' is not a number", f"write a number such as {example}")
-    if len(values) > 1:
-        return Problem(
-            f"'{cell}' could mean {values[0]:g} or {values[1]:g}",
-            'set decimal = "." or decimal = "," beside the key that names this file',
+def _load(
+    source: Path | Sequence[Mapping[str, Any]],
+    columns: Mapping[str, Column],
+    layout: TableLayout,
+    *,
+    any_names: bool,
+) -> tuple[Sheet, list[str]]:
+    if not isinstance(source, Path):
+        return listed_sheet(source, [name for name, spec in columns.items() if spec.required]), []
+    if unknown := [name for name in layout.columns if name not in columns]:
+        raise InputError(
+            *(
+                Problem(f"columns has the unknown key '{name}'", suggest(name, columns))
+                for name in unknown
+            )
         )
-    return values[0]
+    search = HeaderSearch(source, [*columns, *map(column_name, layout.columns.values())], any_names)
+    if source.suffix.lower() in workbook.SUFFIXES:
+        return search.in_rows(*workbook.read_sheet(source, layout.sheet)), []
+    text, warnings = read_text(source, layout.encoding)
+    return search.in_text(text, layout.decimal), warnings
+
+
+def _names(sheet: Sheet, headings: Mapping[str, str]) -> list[str]:
+    """Our name for each column of the sheet. One whose name is mapped elsewhere loses it."""
+    own = [column_name(heading) for heading in sheet.header]
+    names, problems = [f"{name} (replaced)" if name in headings else name for name in own], []
+    for name, heading in headings.items():
+        exact = [i for i, each in enumerate(sheet.header) if each == heading]
+        found = exact or [i for i, each in enumerate(own) if each == column_name(heading)]
+        if len(found) == 1 and names[found[0]] not in headings:
+            names[found[0]] = name
+        else:
+            cause = f"{name} is mapped to '{heading}', which is not one column of its own here"
+            place = f"{sheet.row_label} {sheet.header_line}"
+            problems.append(
+                Problem(cause, suggest(heading, sheet.header), file=sheet.file, place=place)
+            )
+    if problems:
+        raise InputError(*problems)
+    return names
 
 
 def _header_problems(
-    sheet: Sheet, names: list[str], columns: Mapping[str, Column]
+    sheet: Sheet, names: list[str], columns: Mapping[str, Column], *, strict: bool
 ) -> Iterator[Problem]:
     where = {"file": sheet.file, "place": f"{sheet.row_label} {sheet.header_line}"}
     absent = [name for name in columns if name not in names]
     # A near miss of an optional column would silently leave its default in force.
-    meant = {n: nearest(n, absent, cutoff=0.8) for n in names if n and n not in columns}
+    meant = {n: nearest(n, absent, cutoff=0.8) for n in names if strict and n and n not in columns}
     for name, guess in meant.items():
         if guess:
             fix = f"did you mean '{guess}'? If not, give it a name that is less alike"
             yield Problem(f"the column '{name}' is unknown", fix, **where)
     for name in absent:
         if columns[name].required and name not in meant.values():
-            fix = f"add it, or rename one of: {listing(sheet.header, most=20)}"
+            fix = f"add it, or rename or map one of: {listing(sheet.header, most=20)}"
             yield Problem(f"the column '{name}' is missing", fix, **where)
     for name, count in Counter(names).items():
         if count > 1 and name in columns:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import os
 from pathlib import Path
 
 from gridtariff.model.errors import InputError, Problem, nearest
 
+MOST_BYTES = 500_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,18 +19,28 @@ _MARKS = (
 
 
 def missing_file(path: Path) -> Problem:
-    siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    siblings = [entry.name for entry in path.parent.iterdir()] if os.path.isdir(path.parent) else []  # noqa: PTH112
     guess = nearest(path.name, siblings)
     fix = f"did you mean '{guess}'?" if guess else "correct the path"
     return Problem(f"'{path}' does not exist", fix)
 
 
+def check_file(path: Path, most_bytes: int = MOST_BYTES) -> None:
+    """Refuse at once what is missing, or would take for ever to read."""
+    if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an overlong name
+        raise InputError(missing_file(path))
+    if not path.is_file():
+        raise InputError(Problem("this is not an ordinary file", "name a file", file=str(path)))
+    if (size := path.stat().st_size) > most_bytes:
+        cause = f"the file has {size / 1e6:,.0f} MB, and the limit is {most_bytes / 1e6:,.0f} MB"
+        raise InputError(Problem(cause, "check that it is the right one", file=str(path)))
+
+
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     """A file's text with `\\n` line ends, and a warning if its encoding had to be assumed."""
+    check_file(path)
     try:
         data = path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(missing_file(path)) from None
     except OSError as error:
         cause = f"the file cannot be read ({error.strerror})"
         raise InputError(Problem(cause, "name a file that you may read", file=str(path))) from None

@@ -99,6 +99,11 @@ class Branches(Connections):
         converter=numbers,
         metadata=column("number", "Phase shift. Empty is 0.", empty=0),
     )
+    circuit: TextArray = field(
+        default="",
+        converter=texts,
+        metadata=column("id", "Tells parallel circuits apart. Empty is 1, 2 and so on."),
+    )
     owner: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
     outages_per_year: FloatArray = field(
         default=None, converter=numbers, metadata=column("number", "Failure rate.", minimum=0)
@@ -108,6 +113,12 @@ class Branches(Connections):
         converter=numbers,
         metadata=column("number", "Mean time to repair.", minimum=0),
     )
+
+    def _id_stems(self) -> Iterable[str]:
+        rows = zip(self.from_bus.tolist(), self.to_bus.tolist(), self.circuit.tolist(), strict=True)
+        return (
+            f"{a}-{b}" if circuit in ("", "1") else f"{a}-{b}#{circuit}" for a, b, circuit in rows
+        )
 
     @property
     def post_outage_limit_mw(self) -> FloatArray:

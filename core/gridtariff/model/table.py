@@ -21,12 +21,14 @@ ROWS_NAMED = 5  # rows with the same fault that get a message each; the rest sha
 class Column:
     """What one column of a table holds."""
 
-    kind: Literal["id", "text", "number", "flag"]
+    kind: Literal["id", "text", "number", "flag", "date"]
     help: str = ""
     required: bool = attrs.field(default=False, kw_only=True)
     empty: float = attrs.field(default=math.nan, kw_only=True)
     """What an empty cell of numbers stands for."""
     zero_is_empty: bool = attrs.field(default=False, kw_only=True)
+    percent: bool = attrs.field(default=False, kw_only=True)
+    """Whether a cell may be written as `8%`."""
     minimum: float | None = attrs.field(default=None, kw_only=True)
 
 

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Literal
 
 import attrs
 import numpy as np
 
+from gridtariff.files.table import TableLayout, read_table
 from gridtariff.model.equipment import Connections
-from gridtariff.model.errors import Problem, listing
+from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
+from gridtariff.pricing import register
+from gridtariff.pricing.standard_costs import StandardCost, with_standard_costs
 
 _COLUMN = {
     "given": "annual_cost",
@@ -21,7 +25,10 @@ _COLUMN = {
     "rating": "rating_mw",
 }
 _FIX = {
-    "given": 'give an annual_cost, or set rule = "reactance" and a total in [costs]',
+    "given": (
+        "give an annual_cost; or in [costs] set a file, standard costs,"
+        ' or rule = "reactance" and a total'
+    ),
     "reactance": "give a reactance",
     "length": "give a length_km, or choose another rule in [costs]",
     "rating": "give a rating_mw, or set default_rating_mw in [network]",
@@ -29,7 +36,7 @@ _FIX = {
 
 
 @attrs.frozen
-class Costs:
+class Costs(TableLayout):
     """The revenue to recover, and each asset's part of it."""
 
     rule: Literal["given", "reactance", "length", "rating"] = option(
@@ -42,6 +49,62 @@ class Costs:
         help="Money to recover each year. With `given` it defaults to the sum of the costs.",
         above=0,
     )
+
+    file: Path | None = option(None, help="A register of costs, which replace the network's own.")
+    lifetime: float | None = option(
+        None, help="Years, for its investments that have none.", above=0
+    )
+    rate: float | None = option(None, help="The same for the rate.", minimum=0, maximum=1)
+    unmatched: Literal["error", "stamp", "ignore"] = option(
+        "error",
+        help="Its rows that match no branch stop the run, go to the stamp, or are left out.",
+    )
+    standard: tuple[StandardCost, ...] = option(
+        (), help="For branches that have no cost otherwise."
+    )
+    unpriced: Literal["error", "zero"] = option(
+        "error", help="What a branch that still has none is."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.rule != "given" and (self.file or self.standard):
+            cause = f'rule = "{self.rule}" would ignore the register and the standard costs'
+            raise InputError(Problem(cause, "remove the rule, or them"))
+
+    def completed(self, base: Network) -> tuple[Network, float, list[str]]:
+        """With the register's and standard costs; the cost that is no branch's; and warnings."""
+        unplaced, warnings = 0.0, []
+        if self.file:
+            data = read_table(self.file, register.COLUMNS, self)
+            found = register.join_register(base, data, self.lifetime, self.rate)
+            base, warnings = found.network, found.warnings
+            cause = f"these rows match no branch: {listing(found.unmatched, 30)}"
+            if found.unmatched and self.unmatched == "error":
+                fix = 'correct them, or set unmatched = "stamp" or "ignore" in [costs]'
+                draft = with_standard_costs(base, self.standard)
+                raise InputError(Problem(cause, fix, file=str(self.file)), *self.check(draft))
+            if found.unmatched:
+                unplaced = found.unmatched_cost if self.unmatched == "stamp" else 0.0
+                fate = "goes to the stamp" if unplaced else "is left out"
+                warnings.append(
+                    f"{self.file.name}: {cause}; their {found.unmatched_cost:,.2f} a year {fate}"
+                )
+        base = with_standard_costs(base, self.standard)
+        if self.unpriced == "zero" and self.rule == "given":
+            tables = self._shared_over(base)
+            ids = [
+                i for n, t in tables.items() for i in t.id[base.live[n] & np.isnan(t.annual_cost)]
+            ]
+            warnings += [
+                f"these branches have no cost, and count as free: {listing(ids, 30)}"
+            ] * bool(ids)
+            base = base.replace(
+                **{
+                    n: t.replace(annual_cost=np.nan_to_num(t.annual_cost))
+                    for n, t in tables.items()
+                }
+            )
+        return base, unplaced, [*warnings, *self._warnings(base)]
 
     def _shared_over(self, network: Network) -> dict[str, Connections]:
         links = {"links": network.links} if self.rule == "given" else {}
@@ -69,7 +132,7 @@ class Costs:
             cause = f"there is no cost to share: no branch in service has any {column}"
             yield Problem(cause, _FIX[self.rule])
 
-    def warnings(self, network: Network) -> Iterator[str]:
+    def _warnings(self, network: Network) -> Iterator[str]:
         """Costs that the network carries and the study does not charge as they are."""
         tables: dict[str, Connections] = {"branches": network.branches, "links": network.links}
         if self.rule != "given":
@@ -84,26 +147,30 @@ class Costs:
                     f" {table.annual_cost[idle].sum():,.2f}: {listing(table.id[idle])}"
                 )
 
-    def rate(self, base: Network) -> float:
+    def scale(self, base: Network, unplaced: float) -> float:
         """Money for each unit of the rule's column. The base case sets it for all cases."""
         tables = self._shared_over(base).items()
         weights = [np.abs(getattr(t, _COLUMN[self.rule]))[base.live[name]] for name, t in tables]
-        return 1.0 if self.total is None else self.total / math.fsum(np.concatenate(weights))
+        return (
+            1.0
+            if self.total is None
+            else self.total / (math.fsum(np.concatenate(weights)) + unplaced)
+        )
 
-    def own_costs(self, base: Network) -> Network:
+    def own_costs(self, base: Network, scale: float) -> Network:
         """The base case with only the costs that stay when a case edits it."""
         if self.rule == "given":
-            return scaled_costs(base, self.rate(base))
+            return scaled_costs(base, scale)
         unpriced = base.branches.replace(annual_cost=None)
         return base.replace(branches=unpriced, links=base.links.replace(annual_cost=None))
 
-    def priced(self, network: Network, rate: float) -> Network:
+    def priced(self, network: Network, scale: float) -> Network:
         """What is in service, with the rule's cost wherever it has none of its own."""
         network = network.in_service()
         if self.rule == "given":
             return network
         branches, links = network.branches, network.links
-        by_rule = np.abs(getattr(branches, _COLUMN[self.rule])) * rate
+        by_rule = np.abs(getattr(branches, _COLUMN[self.rule])) * scale
         cost = np.where(np.isnan(branches.annual_cost), by_rule, branches.annual_cost)
         return network.replace(
             branches=branches.replace(annual_cost=cost),

@@ -10,16 +10,15 @@ import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from gridtariff.model.errors import InputError, Problem
 
-
 RECORD = "run.json"
 PARTIAL = "partial"
-_UNSAFE_IN_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.|[. ]$|\.(?=(csv|json|html|xlsx)$)', re.IGNORECASE)
+_UNSAFE_IN_NAME = re.compile(
+    r'[<>:"/\\|?*\x00-\x1f]|^\.|[. ]$|\.(?=(csv|json|html|xlsx)$)', re.IGNORECASE
+)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -60,7 +59,7 @@ def _earlier_files(folder: Path) -> list[str]:
 
 
 @contextmanager
-def replacing(folder: Path, keep: Collection[Path]) -> Iterator[Path]:
+def replacing(folder: Path, keep: Collection[Path], *, earlier: bool = True) -> Iterator[Path]:
     """A staging folder whose files then replace an earlier run's. Other files are left alone."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +68,13 @@ def replacing(folder: Path, keep: Collection[Path]) -> Iterator[Path]:
         try:
             new.mkdir()
             yield new
-            _swap(folder, new, old, {path.resolve() for path in keep})
+            _swap(
+                folder,
+                new,
+                old,
+                {path.resolve() for path in keep},
+                _earlier_files(folder) if earlier else [],
+            )
             shutil.rmtree(old, ignore_errors=True)
         finally:
             if not (old.exists() and _files(old)):  # else a failed undo left its only copy there
@@ -84,7 +89,7 @@ def replacing(folder: Path, keep: Collection[Path]) -> Iterator[Path]:
         ) from None
 
 
-def _swap(folder: Path, new: Path, old: Path, inputs: Collection[Path]) -> None:
+def _swap(folder: Path, new: Path, old: Path, inputs: Collection[Path], earlier: list[str]) -> None:
     incoming = _files(new)
     for name in incoming:
         if (folder / name).resolve() in inputs:
@@ -94,7 +99,7 @@ def _swap(folder: Path, new: Path, old: Path, inputs: Collection[Path]) -> None:
             )
     outgoing = [
         name
-        for name in dict.fromkeys([*incoming, *_earlier_files(folder)])
+        for name in dict.fromkeys([*incoming, *earlier])
         if (folder / name).is_file() and (folder / name).resolve() not in inputs
     ]
     moves = [(folder / name, old / str(number)) for number, name in enumerate(outgoing)]

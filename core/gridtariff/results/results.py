@@ -14,7 +14,13 @@ from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
 from gridtariff.pricing.allocator import Chart
 from gridtariff.results.csv_file import write_csv
-from gridtariff.results.folder import PARTIAL, folder_name, holds_a_whole_run, replacing, write_record
+from gridtariff.results.folder import (
+    PARTIAL,
+    folder_name,
+    holds_a_whole_run,
+    replacing,
+    write_record,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -46,6 +46,8 @@ def run(
     Raises `InputError` with every cause of bad input. If only some parts fail, the others are
     written, and are the error's `results`. Warnings are issued as `StudyWarning`, and kept too.
     """
+    if scheduler and isinstance(study, str | os.PathLike):
+        study = Path(study).absolute()  # the workers have working folders of their own
     config = load_study(study)
     hashes = hash_inputs(config.document.inputs)
     store = Store(None if out is None else Path(out, STORE), resume)

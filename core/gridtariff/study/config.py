@@ -94,7 +94,7 @@ def load_study(study: StudyLike) -> Study:
     """Read a study and its network, or raise one `InputError` with all that is wrong with them."""
     doc = open_study(study)
     unknown_keys(doc, (), doc.data, SECTIONS)
-    registry, files = _registry(doc)
+    registry, files = study_registry(doc)
     before = len(doc.problems)
     costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
     costs_are_sound = len(doc.problems) == before
@@ -118,7 +118,7 @@ def load_study(study: StudyLike) -> Study:
     if doc.problems or not (network and costs and tariff and dispatch and compare and output):
         notes = [Problem(note, "reinstall or remove it") for note in registry.broken]
         raise InputError(*doc.problems, *notes)
-    doc.warnings += [*registry.broken, *network.warnings, *costs.warnings(network)]
+    doc.warnings += [*registry.broken, *network.warnings]
     return Study(
         document=doc,
         registry=registry,
@@ -147,7 +147,7 @@ def load_study(study: StudyLike) -> Study:
     )
 
 
-def _registry(doc: Document) -> tuple[Registry, list[Path]]:
+def study_registry(doc: Document) -> tuple[Registry, list[Path]]:
     registry, key = Registry(), ("plugins",)
     listed = checked(doc, key, doc.data.get("plugins", ()), tuple[Path, ...], Bounds())
     files = [] if listed is FAULTY else list(listed)

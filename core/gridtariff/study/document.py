@@ -13,13 +13,14 @@ from typing import Any, TypeAlias
 import attrs
 import tomli
 
-from gridtariff.files.text import read_text
+from gridtariff.files.text import check_file, read_text
 from gridtariff.model.errors import InputError, Problem
 
 Key: TypeAlias = tuple[str | int, ...]
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 """The path of a study file, or a dict with the same keys."""
 
+MOST_STUDY_BYTES, MOST_NESTING = 20_000_000, 32
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
 
@@ -71,6 +72,7 @@ def open_study(study: StudyLike) -> Document:
     if isinstance(study, Mapping):
         return Document(study)
     path = Path(study)
+    check_file(path, MOST_STUDY_BYTES)
     text, warnings = read_text(path)
     try:
         data = tomli.loads(text)
@@ -82,7 +84,17 @@ def open_study(study: StudyLike) -> Document:
     except (RecursionError, ValueError) as error:
         cause = f"this is not valid TOML ({error})"
         raise InputError(Problem(cause, "simplify it", file=str(path))) from None
+    if _nests_deeper(data, MOST_NESTING):
+        cause = f"tables and lists are nested more than {MOST_NESTING} deep"
+        raise InputError(Problem(cause, "simplify it", file=str(path)))
     return Document(data, path, _key_lines(text), warnings=warnings, inputs=[path])
+
+
+def _nests_deeper(value: Any, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_nests_deeper(item, levels - 1) for item in items)
 
 
 def _toml_fix(line: str) -> str:

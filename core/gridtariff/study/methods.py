@@ -125,7 +125,11 @@ def _sweep(doc: Document, key: Key, table: Any) -> list[dict[str, Any]]:
     """Every combination of the listed values. With no sweep there is one, which is empty."""
     lists = dict(_flat(as_table(doc, key, table) or {}))
     for name, values in list(lists.items()):
-        if name in ("use", *OWN_KEYS) or not (isinstance(values, list | tuple) and values):
+        if name.partition(".")[0] in ("use", *OWN_KEYS):
+            cause = f"'{name}' is no option of the method, so it cannot be swept"
+            doc.fail((*key, name), cause, "list the method once for each value")
+            del lists[name]
+        elif not (isinstance(values, list | tuple) and values):
             doc.fail(
                 (*key, name),
                 "a sweep takes a list of values for an option",

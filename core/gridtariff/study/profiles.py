@@ -9,7 +9,8 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from gridtariff.files.table import TableData, TableFormat, read_table
+from gridtariff.files.table import TableData, TableLayout, read_table
+from gridtariff.files.text import check_file
 from gridtariff.model.arrays import FloatArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing, suggest
 from gridtariff.model.network import Network
@@ -21,7 +22,10 @@ LABELS = (
     *("scenario", "snapshot", "timestamp", "datetime"),
     *("year", "month", "week", "day", "date", "time", "hour", "period"),
 )
-COLUMNS = dict.fromkeys(LABELS, Column("id")) | {"hours": Column("number")}
+MOST_ROWS = 600_000  # a year by the minute
+COLUMNS = dict.fromkeys(LABELS, Column("id"))
+COLUMNS |= dict.fromkeys(("snapshot", "timestamp", "datetime", "date", "time"), Column("date"))
+COLUMNS |= {"hours": Column("number")}
 
 
 @attrs.frozen
@@ -34,7 +38,7 @@ class Year:
 
 
 @attrs.frozen
-class ProfileFile(TableFormat):
+class ProfileFile(TableLayout):
     """A table with one row for each hour and one column for each group."""
 
     file: Path = option(help="The table.")
@@ -50,6 +54,14 @@ class ProfileFile(TableFormat):
     def read(self, network: Network) -> tuple[TableData, Profile]:
         if (self.of, self.by) == ("load", "technology"):
             raise InputError(Problem("loads have no technology", 'set of = "availability"'))
+        check_file(self.file)
+        with self.file.open("rb") as file:
+            if (
+                sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+                > MOST_ROWS + 100
+            ):
+                cause = f"the table has more than {MOST_ROWS:,} rows, the limit on scenarios"
+                raise InputError(Problem(cause, "give hourly values", file=str(self.file)))
         data = read_table(self.file, COLUMNS, self, others=Column("number"))
         headings = [name for name in data.columns if name not in COLUMNS]
         if problems := [*data.problems, *self._heading_problems(network, headings, data)]:
@@ -114,7 +126,10 @@ class ProfileFile(TableFormat):
         lines = np.asarray(data.origin.rows)
         for names, faulty, cause, fix in faults:
             for column in np.flatnonzero(faulty.any(axis=0))[:5]:
-                place = f"line {listing(lines[faulty[:, column]], 5)}, column {names[column]}"
+                place = (
+                    f"{data.origin.row_label} {listing(lines[faulty[:, column]], 5)},"
+                    f" column {names[column]}"
+                )
                 yield Problem(cause, fix, file=str(self.file), place=place)
 
 

@@ -41,8 +41,11 @@ class NetworkDefaults:
         return network.replace(branches=network.branches.replace(rating_mw=rating_mw))
 
 
-def read_network(source: str | os.PathLike[str], **keys: Any) -> Network:
-    """Read any source that a study can name. `keys` are the other keys of `[network]`."""
+def read_network(source: Any, **keys: Any) -> Network:
+    """Read any source that a study can name, or a pandapower or PyPSA network.
+
+    `keys` are the other keys of `[network]`.
+    """
     doc = Document({"network": {"source": source, **keys}})
     network, _ = load_network(doc, Registry())
     if doc.problems or network is None:
@@ -56,7 +59,9 @@ def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dic
     if value is None:
         doc.fail((), "the study has no [network]", "add it, with source = the file or folder")
         return None, {}
-    table = as_table(doc, KEY, {"source": value} if isinstance(value, Network) else value)
+    readers = registry.get("readers")
+    is_object = isinstance(value, Network) or any(r.converts(value) for r in readers.values())
+    table = as_table(doc, KEY, {"source": value} if is_object else value)
     if table is None:
         return None, {}
     common = ["source", *options_of(NetworkDefaults)]
@@ -64,12 +69,13 @@ def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dic
     defaults = build(doc, KEY, NetworkDefaults, own, common) or NetworkDefaults()
     resolved: dict[str, Any] = {}
     try:
-        network, resolved = _read(doc, table, common, registry.get("readers"))
+        network, resolved = _read(doc, table, common, readers)
     except InputError as error:
         doc.add((*KEY, "source"), error.problems)
         network, doc.network_is_draft = error.draft, True
     if network is not None:
-        doc.inputs += [Path(t.origin.file) for t in network.tables.values() if t.origin.file]
+        for path in (Path(t.origin.file) for t in network.tables.values() if t.origin.file):
+            doc.inputs += sorted(path.iterdir()) if path.is_dir() else [path]
         try:
             network = defaults.apply(network)
         except InputError as error:  # a draft has the same faults again
@@ -84,10 +90,14 @@ def _read(
     if isinstance(given, Network):
         build(doc, KEY, NetworkDefaults, table, common)
         return given, {"source": repr(given)}
-    name = text(doc, (*KEY, "source"), os.fspath(given) if isinstance(given, Path) else given)
-    if name is None:
+    if use := next((use for use, reader in readers.items() if reader.converts(given)), None):
+        name, source = f"a {use} network", Source("", Path(), given)
+    elif written := text(
+        doc, (*KEY, "source"), os.fspath(given) if isinstance(given, Path) else given
+    ):
+        name, (use, source) = written, _find_reader(written, doc.folder, readers)
+    else:
         return None, {}
-    use, source = _find_reader(name, doc.folder, readers)
     reader = build(doc, KEY, readers[use], table, common)
     if reader is None:
         return None, {}

@@ -1,0 +1,196 @@
+"""ANAREDE `.pwf` files, the power flow format of Brazil."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from gridtariff import InputError, Network, Reader, Source, listing, option, read_text
+from gridtariff_formats.anarede_cards import Card, read_cards
+from gridtariff_formats.assembly import Builder
+
+Cards = dict[str, list[Card]]
+NO_LIMIT = 9999
+# Codes that are read, or that concern only voltages, reactive power, labels and solver settings.
+_KNOWN = (
+    "DBAR DLIN DCSC DGER DGBT DCTE DCAI DINJ DELO DCBA DCLI DCNV DCCV DOPC DCMT DGLT DARE DBSH"
+    " DSHL DCER DCAR DTPF DMTE DMFL DAGR DBRE"
+)
+_OPERATION = {"DBAR": 6, "DLIN": 8, "DCSC": 7, "DGER": 7, "DCAI": 7, "DINJ": 7}
+_OPERATION |= dict.fromkeys(("DELO", "DCBA", "DCLI", "DCNV", "DCCV"), 6)
+
+
+@attrs.frozen
+class AnaredeReader(Reader):
+    """An ANAREDE file. A bus's area is its zone."""
+
+    encoding: str | None = option(None, help="By default UTF-8 if the file is that, else Latin-1.")
+
+    @classmethod
+    def accepts(cls, path: Path) -> bool:
+        return path.suffix.lower() == ".pwf"
+
+    def read(self, source: Source) -> Network:
+        try:
+            text, _ = read_text(source.path, self.encoding or "utf-8")
+        except InputError:
+            text, _ = read_text(source.path, self.encoding or "latin-1")
+        builder = Builder(str(source.path))
+        cards = read_cards(text, builder)
+        if not cards["DBAR"]:
+            raise builder.error(
+                1, "the file has no DBAR data", "write the whole case out from ANAREDE"
+            )
+        for code, column in _OPERATION.items():
+            for card in cards[code]:
+                card.check_operation(column)
+        _buses(builder, cards)
+        _other_loads(builder, cards)
+        _branches(builder, cards)
+        _links(builder, cards)
+        builder.not_modelled += [
+            f"{code} data" for code, own in cards.items() if own and code not in _KNOWN.split()
+        ]
+        return builder.network()
+
+
+def _buses(builder: Builder, cards: Cards) -> None:
+    group_kv = {card.text(1, 2) or "0": card.value(4, 8) for card in cards["DGBT"]}
+    limits, unlimited = {card.number(1, 5): card for card in cards["DGER"]}, []
+    for card in cards["DBAR"]:
+        bus, p_mw, load_mw = card.number(1, 5), card.value(33, 37), card.value(59, 63)
+        kv, area = group_kv.get(card.text(9, 10) or "0"), card.value(74, 76, 1)
+        builder.add(
+            "buses",
+            card.line,
+            id=bus,
+            name=card.text(11, 22),
+            kv=kv,
+            zone=area,
+            in_service=card.is_on(7),
+        )
+        if load_mw:
+            builder.add("loads", card.line, bus=bus, p_mw=load_mw)
+        most_mw = limits[bus].value(16, 21, NO_LIMIT) if bus in limits else NO_LIMIT
+        has_limit = most_mw not in (NO_LIMIT, 99999, 999999)
+        if p_mw or has_limit:
+            least_mw = limits[bus].value(9, 14) if has_limit else 0.0
+            builder.add(
+                "generators",
+                card.line,
+                bus=bus,
+                p_mw=p_mw,
+                p_min_mw=least_mw,
+                p_max_mw=most_mw if has_limit else p_mw,
+            )
+            unlimited += [] if has_limit else [bus]
+    if unlimited:
+        builder.warnings.append(
+            f"DGER gives no capacity at buses {listing(unlimited)}, so their output stands for it"
+        )
+
+
+def _other_loads(builder: Builder, cards: Cards) -> None:
+    for card in cards["DCAI"]:
+        p_mw = card.value(23, 27) * card.value(19, 21, card.value(15, 17, 1))
+        name = f"D{card.number(1, 5)} group {card.text(10, 11)}"
+        builder.add(
+            "loads", card.line, id=name, bus=card.number(1, 5), p_mw=p_mw, in_service=card.is_on(13)
+        )
+    if cards["DCAI"]:
+        builder.warnings.append("the loads of DCAI are taken to be in addition to those of DBAR")
+    for card in cards["DINJ"]:
+        builder.add(
+            "loads",
+            card.line,
+            id=f"equivalent {card.number(1, 5)}",
+            bus=card.number(1, 5),
+            p_mw=-card.value(9, 15),
+        )
+
+
+def _base_mva(builder: Builder, cards: Cards) -> float:
+    fields = [(card, start) for card in cards["DCTE"] for start in range(1, 72, 12)]
+    for card, start in reversed(fields):
+        if card.text(start, start + 3) == "BASE":
+            if (base_mva := card.value(start + 5, start + 10, None)) <= 0:
+                raise builder.error(card.line, "BASE is not positive", "correct it")
+            return base_mva
+    return 100.0
+
+
+def _ratings(card: Card, first: int) -> dict[str, float]:
+    normal, emergency = card.value(first, first + 3), card.value(first + 4, first + 7)
+    return {
+        "rating_mw": normal * (normal != NO_LIMIT),
+        "emergency_mw": emergency * (emergency != NO_LIMIT),
+    }
+
+
+def _branches(builder: Builder, cards: Cards) -> None:
+    per_percent = 1 / _base_mva(builder, cards)  # to per unit on 100 MVA
+    for card in cards["DLIN"]:
+        builder.add(
+            "branches",
+            card.line,
+            from_bus=card.number(1, 5),
+            to_bus=card.number(11, 15),
+            circuit=card.text(16, 17).lstrip("0"),
+            in_service=card.is_on(6, 10, 18),
+            r_pu=card.value(21, 26, decimals=2) * per_percent,
+            x_pu=card.value(27, 32, None, decimals=2) * per_percent,
+            tap=card.value(39, 43, decimals=3),
+            shift_deg=-card.value(54, 58, decimals=2) + 0.0,  # ANAREDE counts an advance
+            **_ratings(card, 65),
+        )
+    for card in cards["DCSC"]:
+        bypassed = card.text(19).upper() == "L"
+        builder.add(
+            "branches",
+            card.line,
+            from_bus=card.number(1, 5),
+            to_bus=card.number(10, 14),
+            circuit=card.text(15, 16).lstrip("0"),
+            in_service=card.is_on(17),
+            r_pu=0.0,
+            x_pu=0.0 if bypassed else card.value(38, 43, None) * per_percent,
+            **_ratings(card, 61),
+        )
+
+
+def _links(builder: Builder, cards: Cards) -> None:
+    """A link moves its rectifier's order, less the losses of its line."""
+    dc_buses = {card.number(1, 4): card for card in cards["DCBA"]}
+    controls = {card.number(1, 4): card for card in cards["DCCV"]}
+    converters: dict[float, list[Card]] = defaultdict(list)
+    for card in cards["DCNV"]:
+        if card.number(14, 17) in dc_buses and card.number(1, 4) in controls:
+            converters[dc_buses[card.number(14, 17)].value(72, 75, 1)].append(card)
+        else:
+            builder.fault(
+                card.line, "the converter has no DC bus in DCBA or no order in DCCV", "add it"
+            )
+    links = {card.value(1, 4): card for card in cards["DELO"]}
+    for number, own in converters.items():
+        ends: dict[str, Any] = {card.text(24).upper(): card for card in own}
+        if len(own) != 2 or ends.keys() != {"R", "I"} or number not in links:
+            cause = f"DC link {number:g} is not one rectifier and one inverter, listed in DELO"
+            builder.fault(own[0].line, cause, "give each pole a link of its own")
+            continue
+        terminals = {card.number(14, 17) for card in own}
+        kv = abs(dc_buses[ends["R"].number(14, 17)].value(24, 28) or links[number].value(8, 12))
+        ohm = sum(card.value(18, 23) for card in cards["DCLI"] if card.number(1, 4) in terminals)
+        control = controls[ends["R"].number(1, 4)]
+        p_mw = control.value(12, 16, None) * (kv / 1000 if control.text(10).upper() == "C" else 1)
+        builder.add(
+            "links",
+            links[number].line,
+            from_bus=ends["R"].number(8, 12),
+            to_bus=ends["I"].number(8, 12),
+            p_mw=p_mw,
+            loss_mw=ohm * (p_mw / kv) * (p_mw / kv) if kv else 0.0,
+            in_service=links[number].is_on(43),
+        )
