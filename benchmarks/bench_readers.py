@@ -83,7 +83,7 @@ def pypsa(path: Path, n: int) -> None:
 def cost(path: Path) -> np.ndarray:
     """Seconds, and the peak MB that Python and NumPy allocate."""
     read = partial(gridtariff.read_network, path)
-    took_s = seconds(read, 3)
+    took_s = seconds(read, 5)
     tracemalloc.start()
     read()
     peak_mb = tracemalloc.get_traced_memory()[1] / 1e6

@@ -115,7 +115,8 @@ def beside_infrafair(folder: Path) -> None:
 
 def compare_charges(folder: Path, results: gridtariff.Results) -> None:
     """By bus and side, before the stamp."""
-    paid = results.tariffs.groupby(["kind", "bus"])["locational"].sum()
+    rows = results.tariffs
+    paid = (rows["locational"] * rows["mw"]).groupby([rows["kind"], rows["bus"]]).sum()
     differences = []
     for kind, side in (("generator", "Generation"), ("load", "Demand")):
         name = f"Overall results/{side} agents overall network usage cost per asset.csv"

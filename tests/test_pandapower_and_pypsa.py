@@ -89,13 +89,13 @@ def test_a_json_file_makes_no_object_that_it_names(pp, tmp_path, where):
     assert not marker.exists()
 
 
-def awkward_pypsa():
+def awkward_pypsa(control):
     n = pytest.importorskip("pypsa").Network()
     n.set_snapshots([0, 1])
     for name, kv in zip("abcde", (380, 380, 220, 220, 220), strict=True):
         n.add("Bus", name, v_nom=kv)
-    n.add("Generator", "coal", bus="a", p_nom=500, control="Slack")
-    n.add("Generator", "wind", bus="d", p_nom=100, p_set=[40, 70])
+    n.add("Generator", "wind", bus="d", p_nom=300, p_set=[40, 70])
+    n.add("Generator", "coal", bus="a", p_nom=500, p_set=60, control=control)
     n.add("StorageUnit", "pump", bus="b", p_nom=30, p_set=-20)
     n.add("Load", "town", bus="c", p_set=[150, 90])
     n.add("Load", "mill", bus="e", p_set=80)
@@ -111,9 +111,9 @@ def awkward_pypsa():
 
 
 @pytest.mark.parametrize("form", ["live", "grid.nc", "folder"])
-@pytest.mark.parametrize("snapshot", [0, 1])
-def test_taps_shifters_and_links_give_pypsas_flows(tmp_path, form, snapshot):
-    n = awkward_pypsa()
+@pytest.mark.parametrize(("snapshot", "control"), [(0, "Slack"), (1, "PQ")])
+def test_taps_shifters_and_links_give_pypsas_flows(tmp_path, form, snapshot, control):
+    n = awkward_pypsa(control)
     n.export_to_netcdf(tmp_path / "grid.nc")
     n.export_to_csv_folder(tmp_path / "folder")
     source = n if form == "live" else tmp_path / form

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from gridtariff import InputError, Network, Problem, Reader, Source, check_file, option
+from gridtariff.grid import islands
 from gridtariff_formats.assembly import Builder, missing_package, with_slack
 
 _ELECTRIC = ("AC", "DC", "")
@@ -55,7 +56,15 @@ class PypsaReader(Reader):
             ) from None
         finally:
             logger.setLevel(level)
-        return with_slack(builder.network(), slacks)
+        network = builder.network()
+        return with_slack(network, _first_in_each_island(network, slacks))
+
+
+def _first_in_each_island(network: Network, ids: list[str]) -> list[str]:
+    """PyPSA's choice of slacks, without its search, whose memory grows as the buses squared."""
+    units, live = network.generators, network.live["generators"]
+    island = dict(zip(units.id[live], islands(network)[network.generator_index[live]], strict=True))
+    return list({island[name]: name for name in reversed(ids) if name in island}.values())
 
 
 def _load(source: Source) -> Any:
@@ -92,10 +101,9 @@ def _rows(n: Any, component: str, snapshot: int) -> list[tuple[str, dict[str, An
 
 
 def _convert(builder: Builder, n: Any, snapshot: int) -> list[str]:
-    """Returns the ids of the slack units."""
+    """Returns the ids of the units that may be a slack, the first choice first."""
     label = n.snapshots[snapshot]
     n.calculate_dependent_values()
-    n.determine_network_topology()  # which also picks a slack for each island
     carrier = {
         name: bus["carrier"]
         for name, bus in _rows(n, "Bus", snapshot)
@@ -152,7 +160,7 @@ def _branches(builder: Builder, n: Any, snapshot: int, carrier: dict[str, str]) 
 
 
 def _users(builder: Builder, n: Any, snapshot: int, carrier: dict[str, str]) -> list[str]:
-    slacks = []
+    slacks, others = list[str](), list[str]()
     for component in ("Generator", "StorageUnit", "Load", "Store", "ShuntImpedance"):
         for name, row in _rows(n, component, snapshot):
             if row["bus"] not in carrier:
@@ -173,7 +181,8 @@ def _users(builder: Builder, n: Any, snapshot: int, carrier: dict[str, str]) -> 
                     technology=row["carrier"],
                     **common,
                 )
-                slacks += [own] * (row["control"] == "Slack")
+                if component == "Generator":
+                    (slacks if row["control"] == "Slack" else others).append(own)
             elif p_mw := -row["sign"] * row["g_pu" if component == "ShuntImpedance" else "p_set"]:
                 builder.add("loads", p_mw=p_mw, **common)
-    return slacks
+    return slacks + others

@@ -1,5 +1,6 @@
 """The `gridtariff` command. Each command imports what it needs, so that `--help` is instant."""
 
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -184,4 +185,9 @@ def new_plugin(
 
 
 def main() -> None:
-    app(prog_name="gridtariff")
+    # Collecting cycles while the libraries load, and again at exit, takes a seventh of a short run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="gridtariff")
+    finally:
+        gc.freeze()
