@@ -21,6 +21,12 @@ def test_fields_are_read_by_column_with_their_implied_points(tmp_path, encoding)
     assert not network.warnings
 
 
+def test_mixed_encodings_are_refused(tmp_path):
+    (tmp_path / "grid.pwf").write_bytes(pwf().encode().replace(b"Off", b"\xd3ff"))
+    with pytest.raises(gt.InputError, match="line 8: this line is UTF-8"):
+        gt.read_network(tmp_path / "grid.pwf")
+
+
 def test_a_change_card_is_refused(tmp_path):
     (tmp_path / "grid.pwf").write_text(pwf().replace("    2 L", "    2EL"), encoding="utf-8")
     with pytest.raises(gt.InputError, match="line 9: the card changes or removes"):

@@ -52,8 +52,9 @@ def test_the_output_files(cli, tables):
     }
     for name, header in headers.items():
         assert (out / f"{name}.csv").read_text().startswith(header)
-    written = pd.read_csv(out / "tariffs.csv", dtype={"bus": str}, float_precision="round_trip")
-    pd.testing.assert_frame_equal(written, gt.run("study.toml").tariffs, check_exact=True)
+    expected = gt.run("study.toml").tariffs
+    written = pd.read_csv(out / "tariffs.csv", dtype=object).astype(expected.dtypes)
+    pd.testing.assert_frame_equal(written, expected, check_exact=True)
 
     record = json.loads((out / "run.json").read_text())
     assert record["format_version"] == 1

@@ -63,11 +63,18 @@ def test_unmatched_rows_and_unpriced_branches_are_listed(priced):
         (f"branch,investment,lifetime,rate\n{A},9,30,8\n", "line 2: .*a rate from 0 to 1"),
         (f"branch,annual_cost\n{A},-1\n", "line 2: the cost is negative"),
         (f"branch,annual_cost\n{A},\n", "line 2: there is neither"),
+        ("branch,annual_cost\n", "has no rows"),
     ],
 )
 def test_a_doubtful_row_is_refused(priced, register, message):
     with pytest.raises(gt.InputError, match=message):
         priced(register)
+
+
+def test_branches_that_keep_their_own_cost_are_listed(tmp_path):
+    (tmp_path / "costs.csv").write_text("branch,annual_cost\n1-2,5\n")
+    (warning,) = run("example:six_bus", costs={"file": tmp_path / "costs.csv"}).warnings
+    assert "no row for 1-4, 1-6" in warning
 
 
 def test_standard_costs_price_what_the_register_does_not(priced):

@@ -43,6 +43,7 @@ def test_listed_scenarios_may_set_single_users():
     ("text", "keys", "d2", "d3"),
     [
         ("load\n1\n0.5\n", {}, [30, 15], [60, 30]),
+        ("NORTH,south\n1,2\n0.5,1\n", {"by": "zone"}, [30, 15], [120, 60]),
         ("load\n1\n0,5\n", {"decimal": ","}, [30, 15], [60, 30]),
         ("Title\nhour;MW\n1;200,0\n2;50,5\n", {"unit": "mw"}, [60, 15.15], [120, 30.3]),
         ("Some title\nNorth,South\n1,2\n0.5,0\n", {"by": "zone"}, [30, 15], [120, 0]),

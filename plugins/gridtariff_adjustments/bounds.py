@@ -105,7 +105,8 @@ class Band(TableFormat, Adjustment):
                 )
             last[key] = tariff
         if not last:
-            fix = f"give a method and a case that it has: {listing(dict.fromkeys(table['method']))}"
+            methods = listing(dict.fromkeys(table["method"]))
+            fix = f"give a method and a case that it has: {methods}" if methods else "add some"
             problems.append(Problem("the table has no tariffs to use", fix, file=file))
         if problems:
             raise InputError(*problems[:10])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from gridtariff_formats.assembly import Builder
 
 Cards = dict[str, list[Card]]
 NO_LIMIT = 9999
+_UTF8_AS_LATIN1 = re.compile("[\xc2-\xef][\x80-\xbf]")
 # Codes that are read, or that concern only voltages, reactive power, labels and solver settings.
 _KNOWN = (
     "DBAR DLIN DCSC DGER DGBT DCTE DCAI DINJ DELO DCBA DCLI DCNV DCCV DOPC DCMT DGLT DARE DBSH"
@@ -34,12 +36,8 @@ class AnaredeReader(Reader):
         return path.suffix.lower() == ".pwf"
 
     def read(self, source: Source) -> Network:
-        try:
-            text, _ = read_text(source.path, self.encoding or "utf-8")
-        except InputError:
-            text, _ = read_text(source.path, self.encoding or "latin-1")
         builder = Builder(str(source.path))
-        cards = read_cards(text, builder)
+        cards = read_cards(self._text(source.path, builder), builder)
         if not cards["DBAR"]:
             raise builder.error(
                 1, "the file has no DBAR data", "write the whole case out from ANAREDE"
@@ -55,6 +53,19 @@ class AnaredeReader(Reader):
             f"{code} data" for code, own in cards.items() if own and code not in _KNOWN.split()
         ]
         return builder.network()
+
+    def _text(self, path: Path, builder: Builder) -> str:
+        try:
+            return read_text(path, self.encoding or "utf-8")[0]
+        except InputError:
+            text = read_text(path, self.encoding or "latin-1")[0]
+        if found := _UTF8_AS_LATIN1.search(text):  # which would shift the columns after it
+            raise builder.error(
+                text.count("\n", 0, found.start()) + 1,
+                "this line is UTF-8, and some other line is not",
+                'save the file in one encoding, or set encoding = "latin-1"',
+            )
+        return text
 
 
 def _buses(builder: Builder, cards: Cards) -> None:

@@ -47,6 +47,8 @@ def join_register(
     network: Network, data: TableData, lifetime: float | None, rate: float | None
 ) -> Register:
     lines = np.asarray(data.origin.rows)
+    if not len(lines):
+        raise InputError(Problem("the register has no rows", "add some", file=data.origin.file))
     column: dict[str, Any] = {
         name: data.columns.get(name, np.full(len(lines), np.nan if spec.kind == "number" else ""))
         for name, spec in COLUMNS.items()
@@ -92,15 +94,15 @@ def join_register(
         np.append(branches.annual_cost, links.annual_cost),
         np.append(branches.id, links.id),
     )
+    kept = listing(ids[k] for k in np.flatnonzero(annual_cost > 0) if k not in priced)
     annual_cost[list(priced)] = list(map(sum, priced.values()))
     repeated = listing(ids[k] for k, rows in priced.items() if len(rows) > 1)
     network = network.replace(
         branches=branches.replace(annual_cost=annual_cost[: len(branches)]),
         links=links.replace(annual_cost=annual_cost[len(branches) :]),
     )
-    notes = (
-        [f"the register has several rows for {repeated}, which are added up"] if repeated else []
-    )
+    notes = [f"the register has several rows for {repeated}, which are added up"] * bool(repeated)
+    notes += [f"the register has no row for {kept}, which keep the network's cost"] * bool(kept)
     return Register(network, unmatched, rest, [*data.warnings, *notes])
 
 

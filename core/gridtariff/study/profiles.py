@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
@@ -63,6 +64,7 @@ class ProfileFile(TableLayout):
                 cause = f"the table has more than {MOST_ROWS:,} rows, the limit on scenarios"
                 raise InputError(Problem(cause, "give hourly values", file=str(self.file)))
         data = read_table(self.file, COLUMNS, self, others=Column("number"))
+        data = self._with_networks_case(network, data)
         headings = [name for name in data.columns if name not in COLUMNS]
         if problems := [*data.problems, *self._heading_problems(network, headings, data)]:
             raise InputError(*problems)
@@ -74,6 +76,17 @@ class ProfileFile(TableLayout):
         if problems := list(self._value_problems(data, headings, profile)):
             raise InputError(*problems)
         return data, profile
+
+    def _with_networks_case(self, network: Network, data: TableData) -> TableData:
+        """NORTH is the zone North, unless that could be another group or another column."""
+        known = set(groups(network, self.of, self.by))
+        count = Counter(name.casefold() for name in [*known, *data.columns])
+        spelt = {name.casefold(): name for name in known if count[name.casefold()] == 2}
+        columns = {
+            name if name in COLUMNS or name in known else spelt.get(name.casefold(), name): values
+            for name, values in data.columns.items()
+        }
+        return attrs.evolve(data, columns=columns)
 
     def _heading_problems(
         self, network: Network, headings: list[str], data: TableData
