@@ -155,9 +155,12 @@ def papers_scale(pricing: str) -> None:
 
 
 def _note(seen: dict[str, float], task: str, done: int, total: int) -> None:
-    if task not in seen:
-        seen[task] = time.perf_counter()
-        print(f"  {seen[task] - min(seen.values()):5.0f} s  {task}", flush=True)
+    """Say when each task starts, and how far it is once a minute."""
+    now = time.perf_counter()
+    seen.setdefault("", now)
+    if now - seen.get(task, -np.inf) > 60:
+        seen[task] = now
+        print(f"  {now - seen['']:5.0f} s  {task}: {done} of {total}", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,9 +30,7 @@ def scaffold_a_plugin(programs, work):
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_init_then_run(way, tmp_path):
     clone, work, programs = tmp_path / "clone", tmp_path / "work", tmp_path / "venv/bin"
-    shutil.copytree(
-        ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "results")
-    )
+    shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache"))
     work.mkdir()
     call(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     if way == "wheel":
