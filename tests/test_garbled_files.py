@@ -4,7 +4,6 @@ import random
 
 import pytest
 from pypower.api import case9
-from scipy.io import savemat
 
 import gridtariff as gt
 from grids import write_case
@@ -20,8 +19,6 @@ def sample(kind, folder):
     path = folder / f"grid.{kind}"
     if kind == "m":
         path = write_case(case9(), folder)
-    elif kind == "mat":
-        savemat(path, {"mpc": case9()})
     elif kind == "csv":
         gt.convert("example:six_bus", folder / "grid")
         return folder / "grid", folder / "grid/branches.csv"

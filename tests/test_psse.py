@@ -92,9 +92,7 @@ def test_a_switch_acts_as_a_short_line(tmp_path, closed):
 
 def test_a_dc_line_moves_its_order_less_its_losses(tmp_path):
     line = "'DC1',1,10.0,50.0,500.0\n1,2,30,5\n5,2,30,5\n"
-    head, tail = raw(33).split("0 / end\n" * 14)
-    path = saved(tmp_path, head + "0 / end\n" * 2 + line + "0 / end\n" * 12 + tail)
-    links = gt.read_network(path).links
+    links = gt.read_network(saved(tmp_path, with_section(raw(33), 2, line))).links
     assert (links.from_bus[0], links.to_bus[0], links.p_mw[0]) == ("1", "5", 50)
     assert links.loss_mw[0] == pytest.approx(10 * 0.1**2)
 
@@ -110,3 +108,23 @@ def test_a_dc_line_moves_its_order_less_its_losses(tmp_path):
 def test_a_fault_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(gt.InputError, match=message):
         gt.read_network(saved(tmp_path, raw(33).replace(old, new)))
+
+
+def with_section(text, after, records):
+    """Revision 33 with records in the section that is `after` sections past the transformers."""
+    head, tail = text.split("0 / end\n" * 14)
+    return head + "0 / end\n" * after + records + "0 / end\n" * (14 - after) + tail
+
+
+def test_a_vsc_line_feeds_its_order_into_the_ordered_end(tmp_path):
+    text = with_section(raw(33), 3, "'V1',1,0.7\n5,2,1,30.0,1.0\n1,1,1,150.0,1.0\n")
+    links = gt.read_network(saved(tmp_path, text)).links
+    assert (links.from_bus[0], links.to_bus[0], links.p_mw[0]) == ("1", "5", 30)
+
+
+def test_an_impedance_correction_is_interpolated_at_the_ratio(tmp_path):
+    plain = raw(33)
+    winding = "1.05,0,0,150,160,170,0,0,1.1,0.9,1.1,0.9,33,"
+    text = with_section(plain.replace(winding + "0", winding + "7"), 4, "7,0.9,0.8,1.1,1.2\n")
+    before, after = (gt.read_network(saved(tmp_path, t)).branches for t in (plain, text))
+    assert after.x_pu / before.x_pu == pytest.approx(np.where(before.id == "1-4", 1.1, 1))
