@@ -8,10 +8,9 @@ from collections import defaultdict
 
 import attrs
 
-from gridtariff_formats.assembly import Builder
+from gridtariff_formats.assembly import NUMBER, Builder
 
 _CODE = re.compile(r"([A-Z]{4}|FIM)(?![A-Za-z0-9])")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 @attrs.frozen
@@ -26,7 +25,7 @@ class Card:
     def value(self, first: int, last: int, default: float | None = 0.0, decimals: int = 0) -> float:
         """Without a point, the field's last `decimals` columns are the fraction."""
         text = self.text(first, last)
-        if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+        if not (NUMBER.fullmatch(text) and math.isfinite(float(text))):
             if text or default is None:
                 cause = f"columns {first}-{last} hold '{text}', which is not a number"
                 self._builder.fault(

@@ -104,13 +104,10 @@ def _convert(builder: Builder, n: Any, snapshot: int) -> list[str]:
     """Returns the ids of the units that may be a slack, the first choice first."""
     label = n.snapshots[snapshot]
     n.calculate_dependent_values()
-    carrier = {
-        name: bus["carrier"]
-        for name, bus in _rows(n, "Bus", snapshot)
-        if bus["carrier"] in _ELECTRIC
-    }
+    buses = _rows(n, "Bus", snapshot)
+    carrier = {name: bus["carrier"] for name, bus in buses if bus["carrier"] in _ELECTRIC}
     located = n.buses.x.any() or n.buses.y.any()
-    for name, bus in _rows(n, "Bus", snapshot):
+    for name, bus in buses:
         if name in carrier:
             place = {"x": bus["x"], "y": bus["y"]} if located else {}
             builder.add("buses", id=name, kv=bus["v_nom"], zone=bus.get("country"), **place)

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 
 import attrs
 
-from gridtariff_formats.assembly import Builder
+from gridtariff_formats.assembly import NUMBER, Builder
 
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[^,\s/]+|[,/]""")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 SECTIONS = (
     *("system", "bus", "load", "fixed shunt", "generator", "branch", "switching device"),
     *("transformer", "area", "two-terminal DC", "VSC DC", "impedance correction"),
@@ -34,7 +33,7 @@ class Line:
     def value(self, position: int, default: float | None = 0.0) -> float:
         """With no default, the field must be there."""
         text = self.text(position)
-        if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+        if NUMBER.fullmatch(text) and math.isfinite(float(text)):
             return float(text)
         if text or default is None:
             cause = f"field {position + 1} is '{text}', which is not a number"
@@ -53,7 +52,7 @@ def _fields(text: str) -> list[str]:
         if token == "/":
             break
         if token != "," or expected:
-            fields.append(token.strip(",") if token == "," else token)
+            fields.append("" if token == "," else token)
         expected = token == ","
     return fields
 
@@ -103,7 +102,7 @@ def _more_lines(
     # From revision 34, a correction table goes on until a point of zeros.
     open_ended = section == "impedance correction" and head.value(2) >= 34
     while len(more) < count or (
-        open_ended and any(float(f) for f in [first, *more][-1].fields[-3:] if _NUMBER.fullmatch(f))
+        open_ended and any(float(f) for f in [first, *more][-1].fields[-3:] if NUMBER.fullmatch(f))
     ):
         if (line := next(lines, None)) is None:
             raise builder.error(
