@@ -86,6 +86,8 @@ def _iterate(
         if (left_s := deadline - time.monotonic()) <= 0:
             raise TimeoutError
         outcome = solver.solve(m, time_limit_s=left_s)  # step 1
+        if outcome.reason == "maxTimeLimit":  # a wider slack is no cure for that
+            raise TimeoutError
         if outcome.status != "optimal":
             if slack >= WIDEST_SLACK:
                 raise SolverError(f"{name} ended with '{outcome.reason}'")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import pickle
+import threading
+import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from functools import lru_cache
@@ -15,6 +17,10 @@ from gridtariff.pool import process_pool
 from gridtariff.running.jobs import blame
 
 CRASHES = 2  # of the whole pool, after which each task runs alone so that the guilty one shows
+
+# The threads of a Dask worker would share cases, their caches and warm models, and whatever else
+# a plugin or its libraries keep. None of that is made for threads.
+_ONE_TASK_AT_A_TIME = threading.Lock()
 
 
 @attrs.frozen
@@ -34,12 +40,14 @@ class Task:
 
 
 @lru_cache(maxsize=2)
-def _unpacked(shared: bytes) -> Any:
+def _unpacked(run: str, shared: bytes) -> Any:
+    """A cluster outlives a run, and what methods left in a case must not reach the next one."""
     return pickle.loads(shared)
 
 
-def _perform(author: str, work: bytes, shared: bytes) -> Any:
-    return Task(author, lambda _: pickle.loads(work)(_unpacked(shared)), None).perform()
+def _perform(run: str, author: str, work: bytes, shared: bytes) -> Any:
+    with _ONE_TASK_AT_A_TIME:
+        return Task(author, lambda _: pickle.loads(work)(_unpacked(run, shared)), None).perform()
 
 
 class Workers:
@@ -48,6 +56,7 @@ class Workers:
             cause = "jobs must be 1 or more, and cannot go with a scheduler"
             raise InputError(Problem(cause, "give one of the two"))
         self._jobs, self._scheduler = jobs, scheduler
+        self._run = uuid.uuid4().hex
         self._client: Any = None
         self._pool: Any = None
 
@@ -89,7 +98,7 @@ class Workers:
             batch = list(left)[: 1 if crashes >= CRASHES else None]
             try:
                 executor = self._executor()
-                running = {executor.submit(_perform, *left[key]): key for key in batch}
+                running = {executor.submit(_perform, self._run, *left[key]): key for key in batch}
                 for future in as_completed(running):
                     error, key = future.exception(), running[future]
                     if isinstance(error, BrokenExecutor):
