@@ -22,7 +22,7 @@ class Probe(gt.Allocator):
     on_trigger: str = ""
 
     def allocate(self, case):
-        trigger = Path(self.log).with_name("trigger")
+        trigger = Path(self.log + ".trigger")
         if self.number == 2 and trigger.exists():
             if self.on_trigger != "always die":
                 trigger.unlink()
@@ -62,7 +62,7 @@ def study(cli, tables, tmp_path):
             """
         )
         if on_trigger:
-            Path("trigger").touch()
+            Path("log.trigger").touch()
         return "study.toml"
 
     return write
@@ -87,8 +87,9 @@ CASES = 'cases = [{ name = "dear", cost_scale = 2 }]'
 def test_two_jobs_give_the_serial_results(cli, study, on_trigger):
     assert cli("run", study(more=CASES), "--out", "serial").exit_code == 0
     assert cli("run", study(on_trigger, CASES), "--out", "pool", "--jobs", 2).exit_code == 0
-    assert not Path("trigger").exists()
+    assert not Path("log.trigger").exists()
     assert csv_files("pool") == csv_files("serial")
+    assert gt.run("study.toml", out="pool").record["parts_reused"] == 12
 
 
 @pytest.mark.slow
@@ -110,8 +111,9 @@ def test_a_dask_cluster_gives_the_serial_results(cli, study, on_trigger):
             cluster.scheduler_address,
         )
     assert done.exit_code == 0, done.stderr
-    assert not Path("trigger").exists()
+    assert not Path("log.trigger").exists()
     assert csv_files("dask") == csv_files("serial")
+    assert gt.run(Path("study.toml").absolute(), out="dask").record["parts_reused"] == 12
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import inspect
 import sys
+import time
 import traceback
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +26,7 @@ from gridtariff.dispatch import (
     ProRataDispatch,
     SecureDispatch,
 )
+from gridtariff.files.opened import Opened, state_of, watching
 from gridtariff.files.reader import Reader
 from gridtariff.files.text import read_text
 from gridtariff.model.errors import InputError, PluginError, Problem, suggest
@@ -41,6 +45,21 @@ _BASES = {
 }
 
 
+@attrs.frozen
+class StudyFile:
+    """A study's own plugin file, as it was last run."""
+
+    path: Path
+    text: str
+    loaded_ns: int
+    opened: Opened
+
+
+STUDY_FILE = "gridtariff_file_"
+"""How the name of such a file's module starts."""
+STUDY_FILES: dict[str, StudyFile] = {}
+
+
 class _Core:
     """The dispatch rules of the core, which go through the hook like any other."""
 
@@ -54,6 +73,24 @@ class _Core:
         }
 
 
+def _installed() -> tuple[object, ...]:
+    """Changes when a package is installed or removed, as may happen under a notebook."""
+    found: list[object] = [*sys.path]
+    for folder in sys.path:
+        with suppress(OSError):
+            infos = [p for p in Path(folder).iterdir() if p.name.endswith("-info")]
+            found += [(info, state_of(info / "entry_points.txt")) for info in infos]
+    return tuple(found)
+
+
+@lru_cache(maxsize=1)
+def _entry_points(installed: tuple[object, ...]) -> list[tuple[metadata.EntryPoint, str]]:
+    """Each plugin with its package and version. Reading them takes longer than a small study."""
+    entries = sorted(metadata.entry_points(group="gridtariff"), key=lambda entry: entry.value)
+    packages = {d: f"{d.name} {d.version}" for d in {entry.dist for entry in entries} if d}
+    return [(entry, packages[entry.dist] if entry.dist else entry.name) for entry in entries]
+
+
 class Registry:
     """The installed plugins. One that fails to load is noted in `broken`, and the others work."""
 
@@ -64,8 +101,7 @@ class Registry:
         """The package and version that each plugin comes from."""
         self.broken: list[str] = []
         self._add("gridtariff", _Core(), f"gridtariff {metadata.version('gridtariff')}")
-        for entry in sorted(metadata.entry_points(group="gridtariff"), key=lambda e: e.value):
-            package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
+        for entry, package in _entry_points(_installed()):
             try:
                 plugin = entry.load()
             except Exception as error:  # noqa: BLE001 - anything can happen in an import
@@ -80,11 +116,14 @@ class Registry:
         import cloudpickle
 
         text, _ = read_text(path)
-        module = ModuleType(f"gridtariff_file_{zlib.crc32(bytes(path.resolve())):08x}")
+        module = ModuleType(f"{STUDY_FILE}{zlib.crc32(bytes(path.resolve())):08x}")
         module.__file__ = str(path)
         sys.modules[module.__name__] = module
         try:
-            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+            with watching() as opened:
+                file = StudyFile(path.absolute(), text, time.time_ns(), opened)
+                STUDY_FILES[module.__name__] = file
+                exec(compile(text, path, "exec", dont_inherit=True), vars(module))
         except Exception as error:  # noqa: BLE001 - anything can happen in an import
             lines = [
                 f.lineno

@@ -12,6 +12,7 @@ from gridtariff.model.errors import GridTariffError, InputError
 from gridtariff.pricing.allocator import Allocation
 from gridtariff.pricing.case import Case, Progress
 from gridtariff.running.jobs import DispatchJob, MethodJob
+from gridtariff.running.provenance import Traced, Tracer
 from gridtariff.running.record import versions
 from gridtariff.running.store import Fingerprints, Store
 from gridtariff.running.workers import Task, Workers
@@ -133,7 +134,7 @@ class Parts:
             settings = name, case.revenue, case.generator_share, self.study.tariff.billing
             for method in (m for m in methods if self.rule_of(m).key == key):
                 job = MethodJob(f"the method '{method.allocator.use}'", method.allocator.instance)
-                fingerprint = prints.of(job, settings, dispatched[name, key])
+                fingerprint = prints.of(job, settings, case, dispatched[name, key])
                 tasks[name, method.name] = Task(job.author, job.run, case), fingerprint
         for part, result in self._results(tasks, labelled):
             if isinstance(result, GridTariffError):
@@ -151,15 +152,17 @@ class Parts:
         todo = {}
         for key, (task, fingerprint) in tasks.items():
             if (stored := self.store.load(fingerprint)) is None:
-                todo[key] = task
+                tracer = Tracer(task.work, self.store.run_ns)
+                todo[key] = attrs.evolve(task, work=tracer) if fingerprint else task
             else:
                 self.reused += 1
                 yield key, stored
         here = self.workers.in_this_process(len(todo))
         results = self._here(todo, labelled) if here else self.workers.perform(todo)
         for done, (key, result) in enumerate(results, start=1):
-            if not (isinstance(result, GridTariffError) or getattr(result, "interrupted", False)):
+            if isinstance(result, Traced):
                 self.store.save(tasks[key][1], result)
+                result = result.answer
             if not here:
                 self.progress("parts", done, len(todo))
             yield key, result

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import sys
+import time
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -21,8 +22,12 @@ import pandas as pd
 
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.pricing.allocator import Allocation
+from gridtariff.running.digests import ABSENT, Doubt, file_digest
+from gridtariff.running.packages import package_digest, packages_of
+from gridtariff.running.provenance import Provenance, Traced
 
-_NOT_DATA = ("origin", "warnings")
+# Fields of the core's own classes that no result depends on.
+_NOT_DATA = ("origin", "warnings", "progress", "_shared")
 
 
 class Fingerprints:
@@ -32,66 +37,77 @@ class Fingerprints:
         """With no versions, nothing has a fingerprint."""
         self._salt = json.dumps(dict(versions), sort_keys=True) if versions else ""
         self._known: dict[int, tuple[object, bytes]] = {}
-        self._packages: dict[str, bytes | None] = {}
+        self._classes: dict[type, bytes] = {}
+        self._packages: dict[str, str] = {}
 
     def of(self, *values: object) -> str | None:
-        """None if some code has no file, as in a notebook, or if the last value is None."""
+        """None if some code is in doubt, as in a notebook, or if the last value is None."""
         if not self._salt or values[-1] is None:
             return None
         try:
             return hashlib.sha256(self._salt.encode() + self._bytes(values)).hexdigest()
-        except LookupError:
+        except (Doubt, OSError):
             return None
 
     def _bytes(self, value: Any) -> bytes:
+        if isinstance(value, float):  # NumPy's come back from the store as Python's
+            value = float(value)
         if isinstance(value, np.ndarray):
-            data = (
-                "\0".join(value.tolist()).encode(errors="replace")
-                if value.dtype == object
-                else value.tobytes()
-            )
+            data = f"{value.dtype}{value.shape}".encode() + _array_bytes(value)
         elif isinstance(value, Path):
-            data = (
-                value.read_bytes()
-                if value.is_file()
-                else b"".join(self._bytes([p.name, p]) for p in sorted(value.glob("*")))
-            )
+            inside = [file_digest(value)] if value.is_file() else sorted(value.glob("*"))
+            data = self._bytes([value.name, *inside])
         elif isinstance(value, list | tuple | dict):
             data = b"".join(map(self._bytes, value.items() if isinstance(value, dict) else value))
         elif attrs.has(type(value)):
             if id(value) not in self._known:
-                fields = [
-                    getattr(value, f.name)
-                    for f in attrs.fields(type(value))
-                    if f.name not in _NOT_DATA or "help" in f.metadata
-                ]
-                self._known[id(value)] = value, self._code(type(value)) + self._bytes(fields)
+                self._known[id(value)] = value, self._code(type(value)) + self._bytes(_data(value))
             data = self._known[id(value)][1]
         elif isinstance(value, str | int | float | None):
             data = repr(value).encode()
         else:
-            raise LookupError(type(value))
+            raise Doubt(type(value))
         return hashlib.sha256(type(value).__qualname__.encode() + b"\0" + data).digest()
 
     def _code(self, cls: type) -> bytes:
-        """Every source file of the packages that the class and its bases come from."""
-        names = sorted(
-            {base.__module__.partition(".")[0] for base in cls.__mro__} - {"builtins", "abc"}
-        )
-        for name in set(names) - self._packages.keys():
-            file = getattr(sys.modules.get(name), "__file__", None)
-            self._packages[name] = None
-            if file and Path(file).is_file():
-                sources = (
-                    Path(file).parent.rglob("*.py")
-                    if Path(file).stem == "__init__"
-                    else [Path(file)]
-                )
-                self._packages[name] = self._bytes(sorted(sources))
-        found = [self._packages[name] for name in names]
-        if None in found:
-            raise LookupError(cls)
-        return b"".join(filter(None, found))
+        """The packages that the class and its bases come from, and its module's constants."""
+        if cls not in self._classes:
+            module = sys.modules.get(cls.__module__)
+            # Otherwise a function made it from values unknown, or its module was loaded again.
+            if _member(module, cls.__qualname__) is not cls:
+                raise Doubt(cls)
+            for name in packages_of(cls) - self._packages.keys():
+                self._packages[name] = package_digest(name)
+            digests = [self._packages[name] for name in sorted(packages_of(cls))]
+            if ABSENT in digests:
+                raise Doubt(cls)
+            self._classes[cls] = self._bytes([digests, _constants(module), _constants(cls)])
+        return self._classes[cls]
+
+
+def _member(owner: object, dotted_name: str) -> object:
+    for name in dotted_name.split("."):
+        owner = getattr(owner, name, None)
+    return owner
+
+
+def _constants(owner: object) -> dict[str, object]:
+    """They may come from the environment or the command line, or be set from outside."""
+    return {
+        name: value
+        for name, value in vars(owner).items()
+        if isinstance(value, str | int | float) and not name.startswith("__")
+    }
+
+
+def _array_bytes(array: np.ndarray) -> bytes:
+    return repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+
+
+def _data(value: Any) -> list[Any]:
+    skipped = _NOT_DATA if type(value).__module__.startswith("gridtariff.") else ()
+    fields = [f for f in attrs.fields(type(value)) if f.name not in skipped or "help" in f.metadata]
+    return [getattr(value, field.name) for field in fields]
 
 
 @attrs.define
@@ -100,25 +116,37 @@ class Store:
 
     folder: Path | None
     reuse: bool = True
+    run_ns: int = attrs.field(factory=time.time_ns, init=False)
+    """When the run began."""
     _used: set[str] = attrs.field(factory=set)
 
     def load(self, key: str | None) -> Any:
         if not (self.folder and key):
             return None
         self._used.add(key)
-        with suppress(OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            if self.reuse:
-                with (self.folder / f"{key}.npz").open("rb") as file, np.load(file) as arrays:
-                    return _decode(json.loads(arrays["json"].tobytes()), arrays)
+        if not self.reuse:
+            return None
+        with (
+            suppress(OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile),
+            (self.folder / f"{key}.npz").open("rb") as file,
+            np.load(file) as arrays,
+        ):
+            entry = json.loads(arrays["json"].tobytes())
+            if Provenance(**entry["provenance"]).holds(self.run_ns):
+                return _decode(entry["part"], arrays)
         return None
 
-    def save(self, key: str | None, part: Allocation | tuple[Dispatch, ...]) -> None:
+    def save(self, key: str | None, part: Traced) -> None:
         if not (self.folder and key):
             return
         # A part that cannot be kept is only computed again next time.
         with suppress(OSError, TypeError):
+            (self.folder / f"{key}.npz").unlink(missing_ok=True)
+            if part.provenance is None or getattr(part.answer, "interrupted", False):
+                return
             arrays: dict[str, Any] = {}
-            text = json.dumps(_encode(part, arrays))
+            provenance = attrs.asdict(part.provenance)
+            text = json.dumps({"provenance": provenance, "part": _encode(part.answer, arrays)})
             self.folder.mkdir(parents=True, exist_ok=True)
             draft = self.folder / f"{key}.tmp"
             with draft.open("wb") as file:
@@ -170,10 +198,6 @@ def _decode(entry: dict[str, Any], arrays: Any) -> Any:
         return pd.DataFrame(_decode(value, arrays))
     if kind == "dict":
         return {name: _decode(item, arrays) for name, item in value.items()}
-    return (
-        arrays[value]
-        if kind == "array"
-        else np.array(value, dtype=object)
-        if kind == "objects"
-        else value
-    )
+    if kind == "array":
+        return arrays[value]
+    return np.array(value, dtype=object) if kind == "objects" else value

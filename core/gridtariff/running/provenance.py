@@ -1,0 +1,141 @@
+"""What a part turned out to depend on, noted in the process that computed it.
+
+A fingerprint is made before the work. It cannot know what will be imported or opened on the way,
+nor what code a worker has.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from gridtariff.files.opened import Opened, state_of, watching
+from gridtariff.registry import STUDY_FILE
+from gridtariff.running.digests import Doubt, file_digest, files_under, is_installed
+from gridtariff.running.packages import (
+    built_in,
+    imported_by,
+    is_data,
+    loaded_packages,
+    locations,
+    package_digest,
+    packages_of,
+)
+from gridtariff.running.record import LIBRARIES
+
+# For as long as the process lives, since a plugin may keep what it has read for later parts.
+_READ_BY: defaultdict[frozenset[str], Opened] = defaultdict(dict)
+
+
+@attrs.frozen
+class Provenance:
+    """Hashes of packages by name, and of files by path."""
+
+    packages: dict[str, str]
+    files: dict[str, str]
+
+    def holds(self, run_ns: int) -> bool:
+        """Whether this process, in the run that began then, would compute from the same."""
+        try:
+            packages = {name: _digest(name, run_ns) for name in self.packages}
+            files = {path: file_digest(Path(path)) for path in self.files}
+        except (Doubt, OSError):
+            return False
+        return self == Provenance(packages, files)
+
+
+@attrs.frozen
+class Traced:
+    answer: Any
+    provenance: Provenance | None
+    """None if it is in doubt."""
+
+
+@attrs.frozen
+class Tracer:
+    """A job's `run`, which also says what its answer came from."""
+
+    work: Callable[[Any], Any]
+    run_ns: int
+
+    def __call__(self, shared: Any) -> Traced:
+        contents = _contents(getattr(self.work, "__self__", None))
+        classes = filter(attrs.has, set(map(type, contents)))
+        own = {name for cls in classes for name in packages_of(cls)}
+        foreign = frozenset(own - built_in())
+        if foreign:
+            with watching() as opened:
+                try:
+                    answer = self.work(shared)
+                finally:
+                    _READ_BY[foreign] |= {p: s for p, s in opened.copy().items() if is_data(p)}
+        else:
+            answer = self.work(shared)
+        try:
+            self._check_unchanged([value for value in contents if isinstance(value, Path)])
+            packages = {name: _digest(name, self.run_ns) for name in _used(own, foreign)}
+            return Traced(answer, Provenance(packages, _files(_READ_BY[foreign])))
+        except (Doubt, OSError):
+            return Traced(answer, None)
+
+    def _check_unchanged(self, options: list[Path]) -> None:
+        """The fingerprint has these files as they were when the run began."""
+        for file in (file for path in options for file in files_under(path)):
+            if (state := state_of(file)) and state.changed_ns > self.run_ns:
+                raise Doubt(file)
+
+
+def _contents(job: Any) -> list[Any]:
+    """A job, its method or rule, and their options at any depth."""
+    found, todo = {}, [job]
+    while todo:
+        value = todo.pop()
+        if isinstance(value, str | float | int) or id(value) in found:
+            continue
+        found[id(value)] = value
+        if attrs.has(type(value)):
+            todo += [getattr(value, field.name, None) for field in attrs.fields(type(value))]
+        elif isinstance(value, list | tuple | dict):
+            todo += value.values() if isinstance(value, dict) else value
+    return list(found.values())
+
+
+def _used(own: set[str], foreign: frozenset[str]) -> list[str]:
+    """Another's plugin may use any module that is loaded, whoever imported it first."""
+    loaded = loaded_packages()
+    if foreign:
+        names = {*loaded, *imported_by(foreign)}
+    else:
+        names = {name for name, places in loaded.items() if is_installed(places[0])}
+        names |= loaded.keys() & {*own, *LIBRARIES}
+    # A script's or a study file's own source is in the fingerprint. Workers get it by value.
+    return sorted(n for n in names if n != "__main__" and not n.startswith(STUDY_FILE))
+
+
+def _files(opened: Opened) -> dict[str, str]:
+    files = {}
+    for path, state in opened.items():
+        now = state_of(path)
+        if state and not now:  # a scratch file, such as a solver's
+            continue
+        if now != state:
+            raise Doubt(path)
+        files[str(path)] = file_digest(path)
+    return files
+
+
+def _digest(name: str, run_ns: int) -> str:
+    """Libraries are large, and are looked at once in a run."""
+    if any(map(is_installed, locations(name))):
+        return _library_digest(name, run_ns)
+    return package_digest(name)
+
+
+@lru_cache(maxsize=1024)
+def _library_digest(name: str, run_ns: int) -> str:
+    return package_digest(name)
