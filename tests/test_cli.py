@@ -61,6 +61,7 @@ def test_the_output_files(cli, tables):
     assert record["study"]["tariff"] == {
         "generator_share": 0.5,
         "billing": "peak",
+        "deduct_rent": None,
         "currency": "money",
     }
     assert record["versions"]["gridtariff"] == gt.__version__

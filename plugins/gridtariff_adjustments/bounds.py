@@ -46,6 +46,9 @@ class Bounds(Adjustment):
             )
 
     def adjust(self, case: Case, bills: Bills) -> FloatArray:
+        return held_within(bills, *self.limits(case, bills), self.borne_by)
+
+    def limits(self, case: Case, bills: Bills) -> tuple[FloatArray, FloatArray]:
         uniform, limited = uniform_tariff(bills), members(bills, self.side)
         floor, cap = np.full(len(uniform), -np.inf), np.full(len(uniform), np.inf)
         for unit, least, most in (
@@ -56,7 +59,7 @@ class Bounds(Adjustment):
                 np.maximum(floor, least * unit, out=floor, where=limited)
             if most is not None:
                 np.minimum(cap, most * unit, out=cap, where=limited)
-        return held_within(bills, floor, cap, self.borne_by)
+        return floor, cap
 
 
 @attrs.frozen
@@ -113,6 +116,9 @@ class Band(TableFormat, Adjustment):
         return last
 
     def adjust(self, case: Case, bills: Bills) -> FloatArray:
+        return held_within(bills, *self.limits(case, bills), self.borne_by)
+
+    def limits(self, case: Case, bills: Bills) -> tuple[FloatArray, FloatArray]:
         last, users, limited = self._last_year(), bills.users, members(bills, self.side)
         keys = list(zip(users.id, users.kind, strict=True))
         if both := [n for n, count in Counter(users.id).items() if count > 1 and (n, "") in last]:
@@ -128,4 +134,4 @@ class Band(TableFormat, Adjustment):
             )
         play = np.where(limited & ~new, self.width * np.abs(centre), np.inf)
         centre = np.nan_to_num(centre)
-        return held_within(bills, centre - play, centre + play, self.borne_by)
+        return centre - play, centre + play

@@ -25,10 +25,19 @@ def uniform_tariff(bills: Bills) -> FloatArray:
 
 
 def held_within(bills: Bills, floor: FloatArray, cap: FloatArray, borne_by: Bearer) -> FloatArray:
-    """Clip the tariffs. The bearers' then all move by one amount, as far as their limits allow."""
+    """Within these limits, and within those of earlier steps wherever all can hold."""
     if (crossed := floor > cap).any():
         cause = f"the floor of {floor[crossed][0]:,.6g} is above the cap of {cap[crossed][0]:,.6g}"
         raise InputError(Problem(cause, "lower the floor or raise the cap"))
+    earlier = np.clip(bills.floor, floor, cap), np.clip(bills.cap, floor, cap)
+    try:
+        return _clipped(bills, np.minimum(*earlier), earlier[1], borne_by)
+    except InputError:  # the run then names the earlier limits that give way
+        return _clipped(bills, floor, cap, borne_by)
+
+
+def _clipped(bills: Bills, floor: FloatArray, cap: FloatArray, borne_by: Bearer) -> FloatArray:
+    """Clip the tariffs. The bearers' then all move by one amount, as far as their limits allow."""
     tariff = np.clip(bills.tariff, floor, cap)
     sides: tuple[Side, ...] = ("generators", "loads") if borne_by == "same" else (borne_by,)
     for side in sides:

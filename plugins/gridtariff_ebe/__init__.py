@@ -7,11 +7,21 @@ Every generator sells to every load in proportion. The pair `(i, j)` uses
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Literal
 
 import attrs
 import numpy as np
 
-from gridtariff import Allocation, Allocator, Case, FloatArray, IntArray, OperatingPoint, hookimpl
+from gridtariff import (
+    Allocation,
+    Allocator,
+    Case,
+    FloatArray,
+    IntArray,
+    OperatingPoint,
+    hookimpl,
+    option,
+)
 
 BLOCK_ENTRIES = 500_000
 UNUSED = 1e-9  # of an island's power: a branch with less use goes to the stamp
@@ -56,15 +66,27 @@ def _blocks(case: Case, point: OperatingPoint) -> Iterator[tuple[IntArray, IntAr
 class EBE(Allocator):
     """Each generator trades with every load in proportion, and the trades pay for what they use."""
 
-    def allocate(self, case: Case) -> Allocation:
-        def by_bus(point: OperatingPoint) -> FloatArray:
-            tariff = np.zeros((2, len(case.network.buses)))
-            for _, buses, paid in _blocks(case, point):
-                tariff[:, buses] += paid.sum(axis=1)
-            return tariff
+    average: Literal["tariff", "charge"] = option(
+        "charge",
+        help="What is averaged over scenarios. With `tariff`, branches can be charged more than"
+        " they cost.",
+    )
 
-        at_bus = case.mean(by_bus) * [[case.generator_share], [1 - case.generator_share]]
-        return Allocation(case.users.pick(at_bus), at_bus=at_bus)
+    def allocate(self, case: Case) -> Allocation:
+        at_bus, locational = np.zeros((2, len(case.network.buses))), np.zeros(len(case.users))
+        for weight, point in zip(case.hours / case.hours.sum(), case.points(), strict=True):
+            rate = np.zeros(at_bus.shape)
+            for _, buses, paid in _blocks(case, point):
+                rate[:, buses] += paid.sum(axis=1)
+            rate *= [[weight * case.generator_share], [weight * (1 - case.generator_share)]]
+            at_bus += rate
+            locational += case.users.pick(rate) * self._paying(case, point)
+        return Allocation(locational, at_bus=at_bus)
+
+    def _paying(self, case: Case, point: OperatingPoint) -> FloatArray:
+        """The part of each user's billed MW that pays this scenario's rate."""
+        whole = (case.billed_mw == 0) | (self.average == "tariff")
+        return np.where(whole, 1.0, case.per_mw(point.user_mw))
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
         side, bus = int(not case.users.is_generator[user]), case.users.bus_index[user]
@@ -73,7 +95,7 @@ class EBE(Allocator):
             tariff = np.zeros(len(case.network.branches))
             for branches, buses, paid in _blocks(case, point):
                 tariff[branches] = paid[side] @ (buses == bus)
-            return tariff
+            return np.asarray(tariff * self._paying(case, point)[user])
 
         return np.asarray(case.mean(by_branch) * case.side_share[user])
 

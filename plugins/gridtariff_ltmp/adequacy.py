@@ -84,6 +84,26 @@ class Adequacy:
         return float(best.unserved_mw.sum()), np.minimum(best.price, 1)
 
 
+def least_shed_mw(
+    network: Network,
+    closed: BoolArray,
+    supply_mw: FloatArray,
+    low_mw: FloatArray,
+    high_mw: FloatArray,
+) -> float:
+    """On the network of an `Adequacy`, when each bus's demand may be anything from low to high."""
+    buses, none = network.buses.id, np.zeros(len(low_mw))
+    units = Generators(  # the demand above the low one is a unit that can only take
+        bus=np.tile(buses, 2),
+        p_min_mw=np.append(none, low_mw - high_mw),
+        p_max_mw=np.append(supply_mw, none),
+        marginal_cost=0,
+    )
+    flow = OptimalFlow(network.replace(generators=units), unserved_cost=1.0, pieces=1)
+    best = flow.solve(low_mw, closed=closed)
+    return float((low_mw if best is None else best.unserved_mw).sum())
+
+
 class Screen:
     """One topology's sensitivities, with each single outage that leaves it whole."""
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtariff import FloatArray
 from gridtariff_ltmp.criteria import Goal, Score
 from gridtariff_ltmp.horizon import Plan
+from gridtariff_ltmp.options import Annealing
 
-STEPS_PER_LEVEL = 20
 PENALTY_STEP = 1.2
 
 
@@ -23,8 +24,9 @@ def anneal(
     in. So their weights in `EF` rise while the current plan has them, and fall while it does not.
     Plans are still ranked by the true weights.
     """
-    horizon = goal.criteria.horizon
+    horizon, settings = goal.criteria.horizon, goal.criteria.horizon.options.annealing
     plan = best = start
+    unimproved = 0  # the paper's WSC
     score = best_score = goal.score(start)
     hottest, coldest = _temperatures(goal, start, random)
     one_circuit = (
@@ -38,10 +40,8 @@ def anneal(
     def evaluation(score: Score) -> float:
         return float(score.cost + weights[0] * score.violation + weights[1] * score.penalty)
 
-    for temperature in np.geomspace(
-        max(heat * hottest, coldest), coldest, -(-steps // STEPS_PER_LEVEL)
-    ):
-        for _ in range(STEPS_PER_LEVEL):
+    for temperature in schedule(settings, heat * hottest, coldest, steps):
+        for _ in range(settings.steps_per_level):
             new = _neighbour(goal, plan, random)
             if not horizon.allows(new):
                 continue
@@ -52,13 +52,28 @@ def anneal(
                 return evaluation(part) > ceiling and not part.beats(record)
 
             new_score = goal.score(new, hopeless)
+            unimproved += 1
             if new_score.beats(best_score):
-                best, best_score = new, new_score
+                best, best_score, unimproved = new, new_score, 0
+            if settings.patience is not None and unimproved > settings.patience:
+                yield best
+                return
             if evaluation(new_score) <= ceiling:
                 plan, score = new, new_score
         factor = np.where([score.violation > 0, score.penalty > 0], PENALTY_STEP, 1 / PENALTY_STEP)
         weights = np.clip(weights * factor, least_weights, most_weights)
         yield best
+
+
+def schedule(settings: Annealing, hottest: float, coldest: float, steps: int) -> FloatArray:
+    """The temperature of each level. The settings' own temperatures replace those given."""
+    levels = -(-steps // settings.steps_per_level)
+    coldest = settings.min_temperature or coldest
+    hottest = settings.initial_temperature or max(hottest, coldest)
+    if settings.cooling is None:
+        return np.geomspace(hottest, min(coldest, hottest), levels)
+    temperatures = hottest * settings.cooling ** np.arange(levels, dtype=float)
+    return temperatures[: max(int((temperatures >= coldest * (1 - 1e-12)).sum()), 1)]
 
 
 def _temperatures(goal: Goal, start: Plan, random: np.random.Generator) -> tuple[float, float]:
@@ -74,8 +89,9 @@ def _temperatures(goal: Goal, start: Plan, random: np.random.Generator) -> tuple
     ]
     operation = float(np.mean(changes or [0])) * horizon.discount.sum()
     investment = criteria.investment_weight * float(np.median(horizon.candidates.investment))
-    hottest = 0.3 * max(operation, investment) or 1.0
-    coldest = 0.03 * investment * horizon.discount[-1] if horizon.options.minimise == "total" else 0
+    first, last_weight = horizon.capital_weight[[0, -1]]
+    hottest = 0.3 * max(operation, investment * first) or 1.0
+    coldest = 0.03 * investment * last_weight if horizon.options.minimise == "total" else 0
     return hottest, max(coldest, 1e-3 * hottest) if coldest < hottest else hottest
 
 

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from gridtariff import FloatArray
+from gridtariff_ltmp.adequacy import Adequacy
 from gridtariff_ltmp.criteria import Criteria
 from gridtariff_ltmp.exposure import FuzzyLoads
 from gridtariff_ltmp.horizon import Horizon, Plan
@@ -51,6 +52,25 @@ class Assessment:
     def unmet(self, levels: Aspiration) -> Iterator[str]:
         for key, level, value in self._misses(levels):
             yield f"{key} is {level:,.6g}, and the plan has {value:,.6g}"
+
+
+def unserved_power(found: Assessment) -> list[dict[str, float]]:
+    """The membership function of each year's power not supplied, cut at levels from 0 to 1."""
+    horizon, rows = found.horizon, []
+    assert horizon.options.fuzzy_loads
+    adequacy = Adequacy(horizon.network)
+    for period, built in enumerate(found.plan.cumsum(axis=0)):
+        box = FuzzyLoads(horizon, adequacy, horizon.options.fuzzy_loads, period, built)
+        index = found.by_period["exposure"][period]
+        for level in sorted({index, *(np.arange(11) / 10).tolist()}):
+            least_mw, most_mw = (
+                (0.0, 0.0) if index <= level and index < 1 else box.unserved_mw(level)
+            )
+            name = horizon.period_names[period]
+            rows.append(
+                {"period": name, "membership": level, "least_mw": least_mw, "most_mw": most_mw}
+            )
+    return rows
 
 
 def assess(

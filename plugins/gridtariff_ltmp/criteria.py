@@ -147,6 +147,11 @@ class Goal:
     eens_offset_mwh: FloatArray | None = None
     """By period: what the search's small sample has been seen to miss."""
 
+    def on_costs(self) -> Goal:
+        """Without the risk levels."""
+        levels = attrs.evolve(self.levels, max_eens_mwh=None, max_exposure=None)
+        return attrs.evolve(self, levels=levels)
+
     def score(self, plan: Plan, hopeless: Callable[[Score], bool] = lambda _: False) -> Score:
         """The dear criteria come last. Once a part of the score is `hopeless`, that is returned."""
         criteria, horizon = self.criteria, self.criteria.horizon
@@ -157,7 +162,8 @@ class Goal:
         built = plan.cumsum(axis=0)
         years = [criteria.operation(p, built[p], self.increment)[:2] for p in range(len(plan))]
         cost, penalty = (horizon.discount @ np.array(years)).tolist()
-        score = Score(score.violation, cost + criteria.investment_weight * investment, penalty)
+        cost += criteria.investment_weight * horizon.capital_cost(plan)
+        score = Score(score.violation, cost, penalty)
         risks = self._risk_violations(built)
         while not hopeless(score) and (more := next(risks, None)) is not None:
             score = score._replace(violation=score.violation + more)

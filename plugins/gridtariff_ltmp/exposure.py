@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridtariff import BoolArray, FloatArray, IntArray
-from gridtariff_ltmp.adequacy import SHED_MW, Adequacy
+from gridtariff_ltmp.adequacy import SHED_MW, Adequacy, least_shed_mw
 from gridtariff_ltmp.horizon import Horizon, Increment
 from gridtariff_ltmp.options import Exposure
 
@@ -57,6 +57,26 @@ class FuzzyLoads:
             level, shed_mw[worst] = self._lowest_level(corners[worst], level), 0
             corners = corners[shed_mw > 0]
         return level
+
+    def unserved_mw(self, level: float) -> tuple[float, float]:
+        """The least and the most MW shed over the box at this membership level (Figure 1)."""
+        every = np.ones(len(self._forecast_mw), dtype=bool)
+        corners = np.vstack([self._corners(), every])
+        demand_mw = self._demand_mw(corners, level)
+        supply_mw = np.broadcast_to(self._supply_mw, demand_mw.shape)
+        high = corners[self._adequacy.shed_mw(self._closed, supply_mw, demand_mw).argmax()]
+        most_mw = 0.0
+        while True:  # the duals lead on to any worse corner
+            demand_mw = self._demand_mw(high, level)
+            shed_mw, slope = self._adequacy.solve(self._closed, self._supply_mw, demand_mw)
+            if shed_mw <= most_mw + SHED_MW:
+                break
+            most_mw, high = shed_mw, np.where(np.abs(slope) > 1e-9, slope > 0, high)
+        if not most_mw:
+            return 0.0, 0.0
+        box_mw = self._demand_mw(~every, level), self._demand_mw(every, level)
+        least_mw = least_shed_mw(self._adequacy.network, self._closed, self._supply_mw, *box_mw)
+        return least_mw if least_mw > SHED_MW else 0.0, most_mw
 
     def _lowest_level(self, high: BoolArray, level: float) -> float:
         """Newton's method on the MW shed, which is convex and piecewise linear in the level.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
@@ -36,7 +37,9 @@ class Horizon:
     circuit_candidate: IntArray
     circuit_number: IntArray
     hours: FloatArray
-    """By scenario, as are the next two, in the first year."""
+    """A year's, by scenario, as are the next three."""
+    duration_h: FloatArray
+    """How long a scenario lasts at a stretch."""
     first_demand_mw: FloatArray
     first_capacity_mw: FloatArray
     load_curve: FloatArray | None
@@ -67,6 +70,7 @@ class Horizon:
             candidates,
             kind,
             number,
+            case.hours,
             np.array([scenario.hours for scenario in case.scenarios]),
             demand_mw,
             np.array([scenario.capacity_mw(existing) for scenario in case.scenarios]),
@@ -79,6 +83,39 @@ class Horizon:
         return np.array(
             [(1 + self.options.discount_rate) ** -p for p in range(self.options.periods)]
         )
+
+    @property
+    def period_names(self) -> IntArray:
+        return self.options.first_period + np.arange(self.options.periods)
+
+    @property
+    def annuity(self) -> FloatArray:
+        """Money a year for one circuit of each candidate."""
+        return self.candidates.investment / self._years_worth(self.options.asset_life)
+
+    @cached_property
+    def capital_weight(self) -> FloatArray:
+        """By period, what one unit of money invested costs now, less any residual value.
+
+        That value is the worth, at the horizon, of the annuities that fall beyond it.
+        """
+        options = self.options
+        if not options.residual_value:
+            return self.discount
+        served = np.minimum(options.periods - np.arange(options.periods), options.asset_life)
+        used = np.array([self._years_worth(years) for years in served])
+        return np.asarray(self.discount * used / self._years_worth(options.asset_life))
+
+    def _years_worth(self, years: float) -> float:
+        """The present value of 1 a year."""
+        rate = self.options.discount_rate
+        return float((1 - (1 + rate) ** -years) / rate if rate else years)
+
+    def capital_cost(self, plan: Plan) -> float:
+        return float(self.capital_weight @ self.investment(plan))
+
+    def network_with(self, closed: BoolArray) -> Network:
+        return self.network.replace(branches=self.network.branches.take(closed))
 
     def empty_plan(self) -> Plan:
         return np.zeros((self.options.periods, len(self.candidates)), dtype=np.intp)

@@ -2,91 +2,143 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from gridtariff import FloatArray, SolverError
-from gridtariff_ltmp.annealing import anneal
+from gridtariff import BoolArray, Case, FloatArray, listing
+from gridtariff_ltmp import tables
 from gridtariff_ltmp.criteria import Criteria, Goal, Score
-from gridtariff_ltmp.descent import descend
-from gridtariff_ltmp.horizon import Increment, Plan
+from gridtariff_ltmp.horizon import Horizon, Increment, Plan
+from gridtariff_ltmp.operation import Year
+from gridtariff_ltmp.payments import Payments, Pricing, settle_year
+from gridtariff_ltmp.replanning import is_exact, replan
 from gridtariff_ltmp.search import Progress
 
-SMALL, STEPS = 50, 400  # candidates times periods up to which a short annealing is affordable
+SHED = 1e-4  # of the increment's energy: a smaller change in what is shed is rounding
+STABLE = 'pricing = "aumann_shapley" gives stable prices'
+ANNUITIES = "residual_value = true counts only the years within the horizon"
 
 
-def _improved(
-    goal: Goal, plan: Plan, worth_trying: Callable[[Plan, Score], bool] | None = None
-) -> Plan:
-    options = goal.criteria.horizon.options
-    affordable = plan.size <= SMALL and not goal.levels.has_risks
-    if options.search == "annealing" and affordable and len(goal.criteria.horizon.circuit_number):
-        *_, plan = anneal(goal, plan, STEPS, np.random.default_rng(options.seed))
-    *_, plan = descend(goal, plan, worth_trying)
-    return plan
+@attrs.frozen(eq=False)
+class Responses:
+    """To one size of increment, by period and bus."""
+
+    parts: FloatArray
+    """The operation and investment parts of the price, in that year's money per MWh."""
+    sheds: BoolArray
+    """Whether the increment changes what is shed or spilt. Its price is then the short-term one."""
+    unbuilt: BoolArray
+    """By candidate too: whether the price holds a circuit that the plan never builds."""
 
 
-class Replanner:
-    """Plans by the MILP where that is the search, and otherwise by local search from the plan."""
+def by_increments(case: Case, goal: Goal, plan: Plan, years: list[Year]) -> Pricing:
+    horizon, options = goal.criteria.horizon, goal.criteria.horizon.options
+    replanner, rows = _Replanner(goal, plan), []
+    for mw in sorted({options.increment_mw * factor for factor in (1, *options.sensitivity)}):
+        responses = replanner.respond(mw, years, case.progress)
+        payments = _payments(case, years, responses.parts.sum(axis=0))
+        recovery = tables.recovery_table(case, horizon, plan, years, payments)
+        rows.append(
+            {
+                "increment_mw": mw,
+                "long_term_remuneration": recovery["long_term_remuneration"].sum(),
+                "long_term_recovery": tables.recovery_shares(recovery)["long_term_recovery"],
+                "prices_with_investment": np.count_nonzero(responses.parts[1]),
+                "prices_that_shed": np.count_nonzero(responses.sheds),
+            }
+        )
+        if mw == options.increment_mw:
+            billed, billed_payments = responses, payments
+    warnings = [*_warnings(horizon, billed), *replanner.warnings()]
+    return Pricing(billed_payments, billed.parts, {"increments": rows}, warnings)
 
+
+def _payments(case: Case, years: list[Year], mean_price: FloatArray) -> list[Payments]:
+    """Eq. 17 gives one price a year. Within it, scenarios differ as in the short term."""
+    return [
+        settle_year(case, year, year.price - year.mean(year.price) + price)
+        for year, price in zip(years, mean_price, strict=True)
+    ]
+
+
+class _Replanner:
     def __init__(self, goal: Goal, plan: Plan) -> None:
-        self._goal, self._horizon = goal, goal.criteria.horizon
+        self._goal, self._horizon, self._plan = goal, goal.criteria.horizon, plan
         self._exact = Criteria(self._horizon, pieces=None)
         # A change that pays without the increment must not be charged to it.
-        self.start = _improved(goal, plan)
+        self._start = replan(goal, plan)
+
+    def respond(self, increment_mw: float, years: list[Year], progress: Progress) -> Responses:
+        horizon, before = self._horizon, self._costs(self._start, None)
+        shape = horizon.options.periods, len(horizon.network.buses)
+        found = Responses(
+            np.zeros((2, *shape)),
+            np.zeros(shape, dtype=bool),
+            np.zeros((*shape, len(horizon.candidates)), dtype=bool),
+        )
+        for done, (period, bus) in enumerate(np.ndindex(shape)):
+            progress(f"prices at {increment_mw:g} MW", done, found.sheds.size)
+            increment = Increment(period, bus, increment_mw)
+            plan = self._replan(increment)
+            energy_mwh = increment_mw * horizon.hours.sum() * horizon.discount[period]
+            operation, investment, penalty = (self._costs(plan, increment) - before) / energy_mwh
+            if abs(penalty) > SHED * horizon.options.unserved_cost:
+                found.sheds[period, bus] = True
+                found.parts[0, period, bus] = years[period].mean(years[period].price)[bus]
+            else:
+                found.parts[:, period, bus] = operation, investment
+                more = plan.sum(axis=0) > self._plan.sum(axis=0)
+                found.unbuilt[period, bus] = more & (plan != self._start).any(axis=0)
+        return found
+
+    def warnings(self) -> Iterator[str]:
+        if (self._start != self._plan).any():
+            yield "the plan can be improved, so eq. 17 is measured from the improved one"
+        if len(self._horizon.circuit_number) and not is_exact(self._goal):
+            yield (
+                "each increment is planned by a local search, which can miss a cheaper answer and"
+                f" so overstate a price; {STABLE}"
+            )
 
     def _replan(self, increment: Increment) -> Plan:
-        goal, start, options = (
-            attrs.evolve(self._goal, increment=increment),
-            self.start,
-            self._horizon.options,
-        )
-        if options.search == "milp" and options.plan is None:
-            from gridtariff_ltmp.milp import solve_milp
-
-            exact = solve_milp(goal)
-            if not exact.proven:
-                raise SolverError(
-                    "the MILP of an increment ran out of time; raise milp.time_limit_s,"
-                    ' or set pricing = "used_capacity"'
-                )
-            start = exact.plan if goal.score(exact.plan).beats(goal.score(start)) else start
+        goal = attrs.evolve(self._goal, increment=increment)
 
         def worth_trying(plan: Plan, current: Score) -> bool:
             """More load mends no risk level that a plan misses anyway, and that is cached."""
-            if not goal.levels.has_risks:
-                return True
 
             def hopeless(part: Score) -> bool:
                 return part.violation > current.violation + 1e-9
 
-            costs = attrs.evolve(
-                goal, levels=attrs.evolve(goal.levels, max_eens_mwh=None, max_exposure=None)
-            )
-            promising = costs.score(plan, hopeless).beats(current)
+            promising = goal.on_costs().score(plan, hopeless).beats(current)
             return promising and not hopeless(self._goal.score(plan, hopeless))
 
-        return _improved(goal, start, worth_trying)
+        return replan(goal, self._start, worth_trying if goal.levels.has_risks else None)
 
     def _costs(self, plan: Plan, increment: Increment | None) -> FloatArray:
-        years = [
-            self._exact.operation(p, built, increment)
-            for p, built in enumerate(plan.cumsum(axis=0))
-        ]
-        operation = [year.generation_cost + year.penalty for year in years]
-        return np.array([operation, self._horizon.investment(plan)])
+        """Generation, investment and the penalty, discounted."""
+        horizon, built = self._horizon, plan.cumsum(axis=0)
+        years = [self._exact.operation(p, built[p], increment)[:2] for p in range(len(plan))]
+        generation, penalty = horizon.discount @ np.array(years)
+        return np.array([generation, horizon.capital_cost(plan), penalty])
 
-    def prices(self, increment_mw: float, progress: Progress) -> FloatArray:
-        """The operation and investment parts by period and bus, in that year's money per MWh."""
-        horizon, before = self._horizon, self._costs(self.start, None)
-        parts = np.zeros((2, horizon.options.periods, len(horizon.network.buses)))
-        for done, (period, bus) in enumerate(np.ndindex(parts.shape[1:])):
-            progress(f"prices at {increment_mw:g} MW", done, parts[0].size)
-            increment = Increment(period, bus, increment_mw)
-            change = (self._costs(self._replan(increment), increment) - before) @ horizon.discount
-            parts[:, period, bus] = (
-                change / horizon.discount[period] / (increment_mw * horizon.hours.sum())
-            )
-        return parts
+
+def _warnings(horizon: Horizon, found: Responses) -> Iterator[str]:
+    buses, size = horizon.network.buses.id, f"{horizon.options.increment_mw:g} MW"
+    if found.sheds.any():
+        yield (
+            f"an increment of {size} changes the load that is shed, at buses"
+            f" {listing(buses[found.sheds.any(axis=0)])}; a penalty is no price, so there the"
+            " short-term price stands in"
+        )
+    if found.unbuilt.any():
+        yield (
+            f"the prices at buses {listing(buses[found.unbuilt.any(axis=(0, 2))])} rest on circuits"
+            " that the plan does not build"
+            f" ({listing(horizon.candidates.id[found.unbuilt.any(axis=(0, 1))])}): an increment of"
+            f" {size} bears their cost, and every MW there is billed at that rate; {STABLE}"
+            + ("" if horizon.options.residual_value else f", and {ANNUITIES}")
+        )
+    if not found.parts[1].any():
+        yield f"no increment of {size} moves any investment, so the prices are short-term ones"

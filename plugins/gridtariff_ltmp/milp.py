@@ -56,7 +56,10 @@ def build_model(goal: Goal) -> Any:
     operation = sum(
         discount[p] * float(horizon.hours[s]) * m.operation[p, s].cost for p, s in m.operation
     )
-    m.cost = pyo.Objective(expr=operation + goal.criteria.investment_weight * m.investment)
+    capital = sum(
+        weight * year for weight, year in zip(horizon.capital_weight.tolist(), money, strict=True)
+    )
+    m.cost = pyo.Objective(expr=operation + goal.criteria.investment_weight * capital)
     return m
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any, Literal
 
@@ -38,14 +39,36 @@ class Limits:
 
 @attrs.frozen
 class Annealing:
-    """The effort of the search."""
+    """The effort of the search, its cooling and when it stops (section 5.2)."""
 
-    steps: int = option(6000, help="Plans that each restart tries.", minimum=1)
+    steps: int = option(6000, help="Plans that each restart tries, at most.", minimum=1)
     restarts: int = option(4, help="Independent runs. The best plan is kept.", minimum=1)
     workers: int | None = option(
         None, help="Processes. By default one for a small problem, else all cores.", minimum=1
     )
     from_milp: bool = option(False, help="Start from the MILP's plan, and report its bound.")
+    steps_per_level: int = option(20, help="Plans tried at each temperature.", minimum=1)
+    cooling: float | None = option(
+        None,
+        help="The factor from one temperature to the next. By default, that which reaches"
+        " `min_temperature` in `steps`.",
+        above=0,
+        maximum=1,
+    )
+    initial_temperature: float | None = option(
+        None, help="`K T` of eq. 16, in money. By default 0.3 of what one circuit changes.", above=0
+    )
+    min_temperature: float | None = option(
+        None, help="A restart stops below it. By default it suits the investments.", above=0
+    )
+    patience: int | None = option(
+        None, help="A restart stops after this many plans in a row without a new best.", minimum=1
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if (self.min_temperature or 0) > (self.initial_temperature or math.inf):
+            cause = "min_temperature is above initial_temperature"
+            raise InputError(Problem(cause, "lower it"))
 
 
 @attrs.frozen
@@ -66,7 +89,8 @@ class Reliability:
     load_curve: Path | None = option(
         None,
         help="A table of consecutive hours, with a column `load` that multiplies the network's"
-        " loads. By default the study's scenarios follow each other in their order.",
+        " loads. By default the study's scenarios follow each other in their order. They give"
+        " the availability either way.",
     )
     relative_error: float = option(
         0.05, help="Sample until each year's EENS has this standard error.", above=0
@@ -122,14 +146,19 @@ class Options(TableFormat):
     plan: Path | tuple[dict[str, Any], ...] | None = option(
         None, help="A table `period, candidate, circuits` to evaluate and price, with no search."
     )
-    pricing: Literal["increment", "used_capacity"] = option(
-        "increment", help="Plan again with more load (eq. 17); or charge new assets by their flow."
+    residual_value: bool = option(
+        False, help="Credit each circuit with the part of its `asset_life` beyond the horizon."
+    )
+    pricing: Literal["increment", "used_capacity", "aumann_shapley"] = option(
+        "increment",
+        help="Plan again with more load (eq. 17); charge new assets by their flow; or average the"
+        " marginal cost as the system grows from nothing, which is recommended for bills.",
     )
     increment_mw: float = option(10.0, help="The extra load of eq. 17.", above=0)
     sensitivity: tuple[float, ...] = option(
         (0.1, 10.0), help="Also report the recovery at these multiples of the increment."
     )
-    asset_life: float = option(30.0, help="Years, for the annuities of `used_capacity`.", above=0)
+    asset_life: float = option(30.0, help="Years, for annuities and residual values.", above=0)
     min_loading: float = option(
         0.05,
         help="`used_capacity` divides by at least this share of the rating.",

@@ -16,6 +16,7 @@ import numpy as np
 
 from gridtariff import BoolArray, FloatArray, IntArray
 from gridtariff_ltmp.adequacy import Adequacy
+from gridtariff_ltmp.chronology import Chronology
 from gridtariff_ltmp.horizon import Horizon, Increment
 
 BATCH = 20_000
@@ -48,11 +49,7 @@ class MonteCarlo:
 
     def __init__(self, horizon: Horizon, adequacy: Adequacy) -> None:
         self._horizon, self._adequacy = horizon, adequacy
-        units, branches, existing = (
-            horizon.network.generators,
-            horizon.network.branches,
-            horizon.existing,
-        )
+        units, branches = horizon.network.generators, horizon.network.branches
         self._names = [*(f"unit {n}" for n in units.id), *(f"branch {n}" for n in branches.id)]
         repair_h = np.nan_to_num(np.append(units.mttr_h * (units.p_max_mw > 0), branches.repair_h))
         with np.errstate(divide="ignore"):
@@ -60,18 +57,8 @@ class MonteCarlo:
         self._failure_rate = np.where(repair_h > 0, rate, 0.0)
         self._repair_rate = 1 / np.where(repair_h > 0, repair_h, 1.0)
 
-        self._step_h, self._demand_mw = horizon.hours, horizon.first_demand_mw
-        self._capacity_mw, self._step_row = horizon.first_capacity_mw, np.arange(len(horizon.hours))
-        if horizon.load_curve is not None:
-            scales, self._step_row = np.unique(horizon.load_curve, return_inverse=True)
-            self._step_h, load_mw = np.ones(len(horizon.load_curve)), existing.loads.p_mw
-            self._demand_mw = np.where(load_mw > 0, np.outer(scales, load_mw), load_mw)
-            self._capacity_mw = np.tile(existing.generators.p_max_mw, (len(scales), 1))
-        self._step_row, self._step_h = (
-            self._step_row[self._step_h > 0],
-            self._step_h[self._step_h > 0],
-        )
-        self._hours = float(self._step_h.sum())
+        self._year = Chronology(horizon)
+        self._hours = self._year.hours
         self._first_batch = self.sample(0)
 
     def _random(self, name: str, batch: int) -> np.random.Generator:
@@ -85,22 +72,23 @@ class MonteCarlo:
             random = self._random(self._names[component], batch)
             count = random.binomial(BATCH, unavailability[component])
             down[component, random.choice(BATCH, count, replace=False)] = True
-        hour = self._random("hour", batch).uniform(0, self._hours, BATCH)
-        return np.ascontiguousarray(down.T), np.searchsorted(np.cumsum(self._step_h)[:-1], hour)
+        step = self._year.step_at(self._random("hour", batch).random(BATCH))
+        return np.ascontiguousarray(down.T), step
 
     def shedder(self, period: int, built: IntArray, increment: Increment | None = None) -> Shed:
         horizon, closed = self._horizon, self._horizon.closed(built)
-        demand_mw = horizon.grown(period, self._demand_mw, increment)
-        capacity_mw = horizon.capacity_mw(period, self._capacity_mw)
-        units = capacity_mw.shape[1]
+        units = len(horizon.network.generators)
         exists = np.append(np.ones(units, dtype=bool), closed)
 
         def shed_mw(down: BoolArray, step: IntArray) -> FloatArray:
-            row = self._step_row[step]
+            row = self._year.state(step)
             key = np.hstack([np.packbits(down & exists, axis=1), row[:, None].view(np.uint8)])
             _, first, same = np.unique(key.view(f"V{key.shape[1]}").ravel(), True, True)
-            down, row = down[first], row[first]
-            by_bus = self._adequacy.by_bus(capacity_mw[row] * ~down[:, :units], demand_mw[row])
+            down, (capacity_mw, demand_mw) = down[first], self._year.first_year_mw(step[first])
+            by_bus = self._adequacy.by_bus(
+                horizon.capacity_mw(period, capacity_mw) * ~down[:, :units],
+                horizon.grown(period, demand_mw, increment),
+            )
             return self._adequacy.shed_mw(closed, *by_bus, down[:, units:])[same]
 
         return shed_mw
@@ -164,7 +152,7 @@ class MonteCarlo:
         """
         random, count = self._random("walk", 0), len(step)
         gone = random.random(count)
-        left_h = np.append(1 - gone, gone) * np.tile(self._step_h[step], 2)
+        left_h = np.append(1 - gone, gone) * np.tile(self._year.duration_h(step), 2)
         down, step, way = np.vstack([down, down]), np.tile(step, 2), np.repeat([1, -1], count)
         walker, elapsed_h = np.arange(2 * count), np.zeros(2 * count)
         states, last_lp = 0, self._adequacy.lps_solved + MOST_WALK_LPS
@@ -175,8 +163,8 @@ class MonteCarlo:
             switches = wait_h < left_h
             elapsed_h[walker] += np.minimum(wait_h, left_h)
             down[switches, component[switches]] ^= True
-            step = np.where(switches, step, (step + way) % len(self._step_h))
-            left_h = np.where(switches, left_h - wait_h, self._step_h[step])
+            step = np.where(switches, step, self._year.moved(step, way))
+            left_h = np.where(switches, left_h - wait_h, self._year.duration_h(step))
             states += max(len(walker), 200)
             on = shed(down, step) > 0
             walker, down, step, way, left_h = walker[on], down[on], step[on], way[on], left_h[on]

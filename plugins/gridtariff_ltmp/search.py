@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from gridtariff import FloatArray, process_pool
-from gridtariff_ltmp.annealing import STEPS_PER_LEVEL, anneal
+from gridtariff_ltmp.annealing import anneal
 from gridtariff_ltmp.criteria import Criteria, Goal
 from gridtariff_ltmp.descent import descend
 from gridtariff_ltmp.horizon import Horizon, Plan
@@ -73,9 +73,8 @@ class Search:
 
     def goal(self) -> Goal:
         """On costs alone, until a plan has been seen to miss a risk level."""
-        on_costs = attrs.evolve(self.levels, max_eens_mwh=None, max_exposure=None)
-        levels = self.levels if self._counts_risks else on_costs
-        return Goal(Criteria(self.horizon), levels, eens_offset_mwh=self._eens_offset_mwh)
+        goal = Goal(Criteria(self.horizon), self.levels, eens_offset_mwh=self._eens_offset_mwh)
+        return goal if self._counts_risks else goal.on_costs()
 
     def best(self) -> Plan:
         goal = self.goal()
@@ -132,7 +131,7 @@ class Search:
         if workers > 1:
             self._side_by_side(restarts, workers)
             return
-        levels = restarts[0].steps // STEPS_PER_LEVEL + 1
+        levels = restarts[0].steps // settings.steps_per_level + 1
         for restart in restarts:
             for done, plan in enumerate(restart.plans()):
                 self._found[restart.number] = plan

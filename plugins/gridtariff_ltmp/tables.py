@@ -8,10 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gridtariff import FloatArray
+from gridtariff import Case, FloatArray
 from gridtariff_ltmp.assessment import Assessment
 from gridtariff_ltmp.horizon import Horizon, Plan
-from gridtariff_ltmp.prices import Year
+from gridtariff_ltmp.operation import Year
+from gridtariff_ltmp.payments import Payments, settle_year
 from gridtariff_ltmp.search import Search
 
 Columns = dict[str, Any]
@@ -20,38 +21,34 @@ Columns = dict[str, Any]
 def plan_table(horizon: Horizon, plan: Plan) -> Columns:
     period, kind = np.nonzero(plan)
     return {
-        "period": horizon.options.first_period + period,
+        "period": horizon.period_names[period],
         "candidate": horizon.candidates.id[kind],
         "circuits": plan[period, kind],
         "investment": plan[period, kind] * horizon.candidates.investment[kind],
     }
 
 
-def price_table(
-    horizon: Horizon, years: Sequence[Year], operation: FloatArray, investment: FloatArray
-) -> Columns:
-    buses = horizon.network.buses.id
+def price_table(horizon: Horizon, years: Sequence[Year], parts: FloatArray) -> Columns:
+    buses, (operation, investment) = horizon.network.buses.id, parts
     return {
-        "period": horizon.options.first_period + np.arange(len(years)).repeat(len(buses)),
+        "period": horizon.period_names.repeat(len(buses)),
         "bus": np.tile(buses, len(years)),
-        "short_term": np.ravel([year.mean(year.price) for year in years]),
-        "long_term": (operation + investment).ravel(),
-        "operation_part": operation.ravel(),
-        "investment_part": investment.ravel(),
+        "short_term": np.ravel([year.mean(year.price) for year in years]) + 0.0,
+        "long_term": (operation + investment).ravel() + 0.0,
+        "operation_part": operation.ravel() + 0.0,
+        "investment_part": investment.ravel() + 0.0,
     }
 
 
 def recovery_table(
-    horizon: Horizon, plan: Plan, years: Sequence[Year], prices: Sequence[FloatArray]
+    case: Case, horizon: Horizon, plan: Plan, years: Sequence[Year], payments: Sequence[Payments]
 ) -> Columns:
     """The paper counts the short-term remuneration as the grid's operation cost."""
-    short_term = np.array([year.remuneration(year.price) for year in years])
+    short_term = np.array([settle_year(case, year, year.price).remuneration for year in years])
     return {
-        "period": horizon.options.first_period + np.arange(len(years)),
+        "period": horizon.period_names,
         "short_term_remuneration": short_term,
-        "long_term_remuneration": np.array(
-            [y.remuneration(p) for y, p in zip(years, prices, strict=True)]
-        ),
+        "long_term_remuneration": np.array([own.remuneration for own in payments]),
         "investment": horizon.investment(plan),
         "total_cost": short_term + horizon.investment(plan),
     }
@@ -68,6 +65,20 @@ def recovery_shares(recovery: Columns) -> dict[str, float]:
     }
 
 
+def totals_table(
+    found: Assessment, recovery: Columns, paid: float, revenue: float
+) -> list[Columns]:
+    criteria = found.criteria()
+    return [
+        {
+            **criteria,
+            **recovery_shares(recovery),
+            "stamp_share": 1 - paid / revenue if revenue else np.nan,
+            "residual_value": criteria["investment"] - found.horizon.capital_cost(found.plan),
+        }
+    ]
+
+
 def plans_table(searches: Sequence[Search], assessments: Sequence[Assessment]) -> list[Columns]:
     """One row for each set of aspiration levels."""
     criteria = np.nan_to_num([list(each.criteria().values()) for each in assessments])
@@ -76,7 +87,7 @@ def plans_table(searches: Sequence[Search], assessments: Sequence[Assessment]) -
         zip(searches, assessments, criteria, strict=True), start=1
     ):
         weight = search.goal().criteria.investment_weight
-        objective = own[0] + weight * own[1]
+        objective = own[0] + weight * found.horizon.capital_cost(found.plan)
         rows.append(
             {
                 "plan": number,

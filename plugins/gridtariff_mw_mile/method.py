@@ -145,7 +145,7 @@ class MWMile(Allocator):
                 f"no outage leaves a flow on {listing(ids[below & (capacity.mw == 0)])}, so"
                 " their cost goes to the stamp; intact_floor = true charges them on their flow"
             )
-        unoriented = (capacity.flow_mw == 0) & (usage.by_branch[0] > 1e-9 * case.revenue)
+        unoriented = (capacity.flow_mw == 0) & (usage.by_branch[0] > 1e-9 * abs(case.revenue))
         if self.counterflow != "absolute" and unoriented.any():
             names = listing(ids[unoriented])
             yield f"{names} carry no flow, so from_bus to to_bus is taken as their direction"
@@ -159,7 +159,8 @@ def _cost_per_mw(case: Case, capacity: Capacity) -> FloatArray:
 
 def _left_after_rent(case: Case) -> float:
     """The share of every branch's cost that the congestion rent leaves to be allocated."""
-    return max(1 - case.congestion_rent / case.revenue, 0.0)
+    rent = case.congestion_rent
+    return max(1 - rent / case.revenue, 0.0) if rent else 1.0
 
 
 def _branch_table(case: Case, capacity: Capacity, charged: FloatArray) -> dict[str, Any]:

@@ -35,6 +35,7 @@ def findings(results: Results) -> list[str]:
         *([f"These results are incomplete: {listing(missing)} did not finish."] if missing else []),
         *_spread(summary, currency),
         *_negative(summary),
+        *_unequal_sums(summary, currency),
         *_winners(summary, baseline_of(results), currency),
         *_agreement(results.correlation, case),
         *_volatility(results.volatility, currency),
@@ -66,6 +67,17 @@ def _negative(summary: pd.DataFrame) -> Iterator[str]:
     if counts.any():
         each = (f"{count:,.0f} under {method}" for method, count in counts[counts > 0].items())
         yield f"Some users are paid instead of charged: {listing(each, 4)}."
+
+
+def _unequal_sums(summary: pd.DataFrame, currency: str) -> Iterator[str]:
+    rent, revenue = summary["congestion_rent"], summary["revenue"]
+    if rent.max() - rent.min() > 1e-7 * (revenue + rent).max():
+        yield (
+            "The methods collect different sums, since they deduct different congestion rent: from"
+            f" {amount(revenue.min())} {currency} a year under {revenue.idxmin()} to"
+            f" {amount(revenue.max())} under {revenue.idxmax()}. So bills differ in size as well"
+            " as by location."
+        )
 
 
 def _winners(summary: pd.DataFrame, baseline: str, currency: str) -> Iterator[str]:

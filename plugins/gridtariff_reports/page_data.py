@@ -94,7 +94,11 @@ def _case(results: Results, name: str, rows: pd.DataFrame, most: int) -> dict[st
                     {"name": key, "rows": len(t), "columns": columns(t.head(most))}
                     for key, t in tables.items()
                 ],
-                "charts": [attrs.asdict(chart) for chart in results.charts[str(method)]],
+                "charts": [
+                    attrs.asdict(chart)
+                    for chart in results.charts[str(method)]
+                    if chart.table in tables
+                ],
             }
         )
     who = users.reset_index()

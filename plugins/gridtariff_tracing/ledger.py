@@ -30,7 +30,7 @@ class Ledger:
         by_bus: Any = sparse.csc_array((user_mw, (users.bus_index, self._group)), shape)
         generating, width, blocks = (
             int(users.is_generator[self.first_user].sum()),
-            max(BLOCK_ENTRIES // branches, 8),
+            max(BLOCK_ENTRIES // max(branches, 1), 8),
             [],
         )
         for side, (first, last) in enumerate([(0, generating), (generating, groups)]):

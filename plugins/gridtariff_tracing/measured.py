@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 from gridtariff import (
@@ -17,6 +18,9 @@ from gridtariff import (
     read_table,
     suggest,
 )
+from gridtariff_tracing.snapshot import leaving_mw
+
+FAR_BETTER = 0.25  # of the mismatch
 
 COLUMNS = {
     "branch": Column("id", "The branch's id.", required=True),
@@ -92,3 +96,24 @@ def read_flows(
     if problems:
         raise InputError(*problems)
     return flows, data.warnings
+
+
+def as_metered(case: Case, flows: dict[str, FloatArray]) -> Case:
+    """Measured flows have losses, so output that was scaled to meet the load is put back.
+
+    Scaled output stays where it fits the flows far better, as in a scenario with other loads.
+    """
+    network, dispatches, changed = case.network, [], False
+    for point in case.points():
+        dispatch, flow_mw = point.dispatch, leaving_mw(network, *flows[point.scenario.name])
+        if dispatch.metered_mw is not None and not np.allclose(
+            dispatch.metered_mw, dispatch.generator_mw, rtol=1e-9
+        ):
+            scaled, metered = (
+                np.abs(network.injection_mw(mw, dispatch.load_mw) - flow_mw).sum()
+                for mw in (dispatch.generator_mw, dispatch.metered_mw)
+            )
+            if scaled > FAR_BETTER * metered:
+                dispatch, changed = attrs.evolve(dispatch, generator_mw=dispatch.metered_mw), True
+        dispatches.append(dispatch)
+    return case.redispatched(dispatches) if changed else case

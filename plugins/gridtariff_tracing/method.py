@@ -12,6 +12,7 @@ import numpy as np
 from gridtariff import (
     Allocation,
     Allocator,
+    BoolArray,
     Case,
     Chart,
     FloatArray,
@@ -25,7 +26,7 @@ from gridtariff import (
 )
 from gridtariff.grid import missing_ratings
 from gridtariff_tracing import ledger
-from gridtariff_tracing.measured import read_flows
+from gridtariff_tracing.measured import as_metered, read_flows
 from gridtariff_tracing.snapshot import Snapshot
 
 SMALL = 5_000_000  # users times branches times scenarios
@@ -54,7 +55,9 @@ class Tracing(TableFormat, Allocator):
         help="Trace all of a branch's cost, or only the part that its flow is of its rating.",
     )
     average: Literal["tariff", "charge"] = option(
-        "tariff", help="What is averaged over scenarios. `charge` adds up to each branch's cost."
+        "charge",
+        help="What is averaged over scenarios. With `tariff`, branches can be charged more than"
+        " they cost.",
     )
     flows: Path | None = option(None, help="A table of measured flows, in place of computed ones.")
     losses: bool = option(False, help="Also trace the losses, into a table. They are not billed.")
@@ -67,20 +70,22 @@ class Tracing(TableFormat, Allocator):
         if self.cost == "used":
             yield from missing_ratings(network)
 
+    def _measured(self, case: Case) -> tuple[Case, dict[str, FloatArray], list[str]]:
+        """The case with its output as metered, the measured flows by scenario, and warnings."""
+        if not self.flows:
+            return case, {}, []
+        measured, warnings = read_flows(self.flows, self, case)
+        metered = as_metered(case, measured)
+        kept = "the flows are measured, so generators are billed on their given output, unscaled"
+        return metered, measured, [*warnings] if metered is case else [*warnings, kept]
+
     def _snapshots(
-        self, case: Case, notes: list[str]
+        self, case: Case, measured: dict[str, FloatArray]
     ) -> Iterator[tuple[OperatingPoint, float, Snapshot]]:
         """With the weight of each."""
-        measured: dict[str, FloatArray] = {}
-        if self.flows:
-            measured, warnings = read_flows(self.flows, self, case)
-            notes += warnings
-        hours = sum(scenario.hours for scenario in case.scenarios)
-        for point in case.points():
-            snapshot = Snapshot.of(
-                case, point, measured.get(point.scenario.name), netting=self.netting
-            )
-            yield point, point.scenario.hours / hours, snapshot
+        for weight, point in zip(case.hours / case.hours.sum(), case.points(), strict=True):
+            flows = measured.get(point.scenario.name)
+            yield point, weight, Snapshot.of(case, point, flows, netting=self.netting)
 
     def _traced_cost(self, case: Case, snapshot: Snapshot) -> FloatArray:
         branches = case.network.branches
@@ -90,8 +95,12 @@ class Tracing(TableFormat, Allocator):
     def _paying_mw(self, case: Case, point: OperatingPoint) -> FloatArray:
         return case.billed_mw if self.average == "tariff" else point.user_mw
 
+    def _at_the_mean_rate(self, case: Case) -> BoolArray:
+        return np.asarray((case.billed_mw == 0) | (self.average == "tariff"))
+
     def allocate(self, case: Case) -> Allocation:
-        users, buses, notes = case.users, case.network.buses, list[str]()
+        case, measured, notes = self._measured(case)
+        users, buses = case.users, case.network.buses
         small = len(users) * len(case.network.branches) * len(case.scenarios) <= SMALL
         of_users = ledger.by_user(case) if (small if self.usage is None else self.usage) else None
         of_zones = ledger.by_zone(case)
@@ -101,7 +110,7 @@ class Tracing(TableFormat, Allocator):
             np.zeros(len(users)),
         )
         used, unbalanced = np.zeros((2, len(buses)), dtype=bool), np.zeros(len(buses), dtype=bool)
-        for point, weight, snapshot in self._snapshots(case, notes):
+        for point, weight, snapshot in self._snapshots(case, measured):
             cost, paying_mw = self._traced_cost(case, snapshot), self._paying_mw(case, point)
             rate = snapshot.per_mw(cost) * [[case.generator_share], [1 - case.generator_share]]
             at_bus += weight * rate
@@ -110,7 +119,7 @@ class Tracing(TableFormat, Allocator):
             if of_users:
                 of_users.add(snapshot, weight, cost, paying_mw, point.user_mw)
             if self.losses:
-                loss_mwh += point.scenario.hours * self._losses_mw(case, point, snapshot)
+                loss_mwh += weight * case.hours.sum() * self._losses_mw(case, point, snapshot)
             through_mw = np.array([side.through_mw for side in snapshot.sides])
             used |= through_mw > 0
             unbalanced |= np.abs(snapshot.mismatch_mw) > UNBALANCED * through_mw.max(axis=0) + 0.1
@@ -126,9 +135,9 @@ class Tracing(TableFormat, Allocator):
                 "the measured flows miss the dispatch by over 5% at buses"
                 f" {listing(buses.id[unbalanced])}"
             )
-        by_tariff = self.average == "tariff"
         return Allocation(
-            users.pick(at_bus) if by_tariff else case.per_mw(charge),
+            np.where(self._at_the_mean_rate(case), users.pick(at_bus), case.per_mw(charge)),
+            billed_mw=case.billed_mw,
             at_bus=np.where(used, at_bus, np.nan),
             tables=tables,
             warnings=notes,
@@ -145,8 +154,9 @@ class Tracing(TableFormat, Allocator):
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
         side, tariff = int(not case.users.is_generator[user]), np.zeros(len(case.network.branches))
         one_mw = 1.0 * (np.arange(len(case.network.buses)) == case.users.bus_index[user])
-        for point, weight, snapshot in self._snapshots(case, []):
-            part = 1.0 if self.average == "tariff" else case.per_mw(point.user_mw)[user]
+        case, measured, _ = self._measured(case)
+        for point, weight, snapshot in self._snapshots(case, measured):
+            part = 1.0 if self._at_the_mean_rate(case)[user] else case.per_mw(point.user_mw)[user]
             tariff += (
                 weight
                 * part

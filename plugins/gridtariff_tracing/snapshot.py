@@ -5,10 +5,17 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from gridtariff import Case, FloatArray, OperatingPoint
+from gridtariff import Case, FloatArray, Network, OperatingPoint
 from gridtariff_tracing.sharing import Sharing
 
 IDLE_MW = 1e-6
+
+
+def leaving_mw(network: Network, at_from_mw: FloatArray, loss_mw: FloatArray | float) -> FloatArray:
+    """What the branches take from each bus. A loss that is not known counts as none."""
+    at_to_mw, buses = at_from_mw - np.nan_to_num(loss_mw), len(network.buses)
+    sent_mw = np.bincount(network.from_index, at_from_mw, buses)
+    return np.asarray(sent_mw - np.bincount(network.to_index, at_to_mw, buses), dtype=float)
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +35,7 @@ class Snapshot:
     def of(
         cls, case: Case, point: OperatingPoint, measured: FloatArray | None, *, netting: bool
     ) -> Snapshot:
-        network, buses = case.network, len(case.network.buses)
+        network = case.network
         at_from_mw, loss_mw = (point.flow_mw, np.nan) if measured is None else measured
         at_to_mw = at_from_mw - np.nan_to_num(loss_mw)
         forward = at_from_mw + at_to_mw >= 0
@@ -44,15 +51,12 @@ class Snapshot:
         counted = np.divide(
             net_mw, gross_mw, 1.0 * ~(netting & (gross_mw[::-1] > 0)), where=gross_mw > 0
         )
-        leaving_mw = np.bincount(network.from_index, at_from_mw, buses) - np.bincount(
-            network.to_index, at_to_mw, buses
-        )
         return cls(
             sent_mw,
             np.where(np.isnan(loss_mw), network.branches.r_pu * sent_mw**2 / 100, loss_mw),
             (Sharing(down, up, received_mw, net_mw[0]), Sharing(up, down, sent_mw, net_mw[1])),
             counted,
-            point.supply_mw - point.demand_mw - leaving_mw,
+            point.supply_mw - point.demand_mw - leaving_mw(network, at_from_mw, loss_mw),
         )
 
     def per_mw(self, by_branch: FloatArray) -> FloatArray:

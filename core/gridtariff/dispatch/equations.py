@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import attrs
@@ -29,6 +30,15 @@ class Limit(NamedTuple):
         )
 
 
+def monitored(limits: Sequence[Limit], branches: int) -> FloatArray:
+    """A column for each limit, with the weight of each branch's flow in it."""
+    weights = np.zeros((branches, len(limits)))
+    for column, limit in enumerate(limits):
+        weights[limit.outage, column] = limit.factor
+        weights[limit.branch, column] = 1
+    return weights
+
+
 @attrs.frozen(eq=False)
 class Task:
     """One LP to solve. `lower` and `upper` are by offer, `width` and `price` by block."""
@@ -47,8 +57,10 @@ class Vertex:
     block_mw: FloatArray
     flow_mw: FloatArray
     price: FloatArray
-    binding: tuple[Limit, ...]
-    """The limits whose dual is not zero."""
+    binding: dict[Limit, float]
+    """The limits whose dual is not zero, each with its size."""
+    reserve_price: FloatArray | float = 0.0
+    """By offer: the dual of the reserve that it counts for."""
 
 
 class Model(Protocol):
@@ -60,6 +72,7 @@ class Model(Protocol):
 
 
 BINDING = 1e-5  # the least dual of a limit that binds, in the LP's money
+REACHED_MW = 1e-5  # a flow or an output this near its limit is at it
 
 
 @attrs.frozen(eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridtariff.dispatch.equations import Limit
+from gridtariff.dispatch.equations import Limit, monitored
 from gridtariff.grid.flows import BASE_MVA, power_flow
 from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.network import Network
@@ -45,12 +45,8 @@ def with_marginal_losses(
     buses at once, the change is what a weighted fit at the marginal buses leaves over.
     """
     flow = power_flow(network)
-    monitored = np.zeros((len(flow_mw), len(binding)))
-    for column, limit in enumerate(binding):
-        monitored[limit.outage, column] = limit.factor
-        monitored[limit.branch, column] = 1
     islands = np.equal.outer(flow.island, np.unique(flow.island[marginal_bus]))
-    held = np.column_stack([islands, flow.potential(monitored)])
+    held = np.column_stack([islands, flow.potential(monitored(binding, len(flow_mw)))])
     weight = np.sqrt(elasticity)
     fit = np.linalg.pinv(held[marginal_bus] * weight[:, None], rcond=1e-12) * weight
 

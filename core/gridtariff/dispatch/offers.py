@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from gridtariff.dispatch.equations import REACHED_MW
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, ratio
 from gridtariff.model.cost_curve import convex_curve
 from gridtariff.model.errors import Problem
@@ -102,6 +103,18 @@ class Offers:
         beyond = (self.step * np.maximum(mw[:, None] - self.knot, 0)).sum(axis=1)
         cost: FloatArray = self.constant + (self.slope + self.quadratic * mw) * mw + beyond
         return cost
+
+    def last_and_next(
+        self, mw: FloatArray, lower: FloatArray, upper: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """What each offer's last MW costs, and its next. It is infinite where there is none."""
+        smooth, beyond_mw = self.slope + 2 * self.quadratic * mw, mw[:, None] - self.knot
+        last = smooth + (self.step * (beyond_mw > REACHED_MW)).sum(axis=1)
+        following = smooth + (self.step * (beyond_mw >= -REACHED_MW)).sum(axis=1)
+        return (
+            np.where(mw > lower + REACHED_MW, last, -np.inf),
+            np.where(mw < upper - REACHED_MW, following, np.inf),
+        )
 
     def slopes(self) -> FloatArray:
         """The price of each straight piece of each offer, and NaN where there is none."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -20,6 +21,8 @@ from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.model.scenario import Scenario
 from gridtariff.solver import Solver
+
+OVERLOAD_SHARE = 0.1  # of unserved_cost: a soft limit gives way before load is shed for it
 
 
 @attrs.frozen
@@ -45,7 +48,9 @@ class OptimalDispatch(DispatchRule):
         back = {name: np.argsort(rows) for name, rows in order.items()}
         network = network.replace(**{n: t.take(order[n]) for n, t in network.tables.items()})
         flow, outage_limits = self._flow(network)
-        for scenario in scenarios:
+        for number, scenario in enumerate(scenarios):
+            if number and self._starts_afresh():
+                flow, outage_limits = self._flow(network)
             demand_mw, capacity_mw = scenario.demand_mw(network), scenario.capacity_mw(network)
             try:
                 optimum = flow.solve(demand_mw, capacity_mw)
@@ -53,9 +58,8 @@ class OptimalDispatch(DispatchRule):
                 raise SolverError(f"the dispatch of scenario '{scenario.name}': {error}") from None
             if optimum is None:
                 bounds = self._loosest(*flow.bounds(demand_mw, capacity_mw))
-                raise InputError(
-                    _infeasible(scenario, causes(network, demand_mw, bounds, outage_limits))
-                )
+                found = causes(network, demand_mw, bounds, outage_limits)
+                raise InputError(_infeasible(scenario, found))
             yield Dispatch(
                 generator_mw=optimum.generator_mw[back["generators"]],
                 load_mw=(demand_mw - optimum.unserved_mw)[back["loads"]],
@@ -63,7 +67,7 @@ class OptimalDispatch(DispatchRule):
                 loss_mw=optimum.loss_mw[back["buses"]] if self.losses else None,
                 price=flow.marginal_price(optimum)[back["buses"]] + 0.0,
                 cost=optimum.cost,
-                warnings=tuple(_shedding(network, optimum)),
+                warnings=(*_shedding(network, optimum), *self._overloads(network, flow, optimum)),
             )
 
     def _flow(self, network: Network) -> tuple[OptimalFlow, list[Limit]]:
@@ -74,6 +78,13 @@ class OptimalDispatch(DispatchRule):
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return lower, upper
 
+    def _starts_afresh(self) -> bool:
+        """Whether the last scenario's solution could sway the next."""
+        return False
+
+    def _overloads(self, network: Network, flow: Any, optimum: Optimum) -> Iterator[str]:
+        return iter(())
+
 
 @attrs.frozen
 class SecureDispatch(OptimalDispatch):
@@ -82,6 +93,9 @@ class SecureDispatch(OptimalDispatch):
     commitment: bool = option(False, help="Let units stop, instead of run at `p_min_mw` or more.")
     reserve: bool = option(
         False, help="Keep spinning reserve in each island equal to its largest committed unit."
+    )
+    soft_limits: bool = option(
+        False, help="Exceed the limits that no dispatch meets, and list them, instead of stop."
     )
     solver: str = option("highs", help="The Pyomo solver.")
     gap: float = option(
@@ -99,6 +113,7 @@ class SecureDispatch(OptimalDispatch):
             outages=Outages(network),
             commitment=self.commitment,
             reserve=self.reserve,
+            overload_cost=OVERLOAD_SHARE * self.unserved_cost if self.soft_limits else None,
             solver=self.solver,
             gap=self.gap,
             time_limit_s=self.time_limit_s,
@@ -113,6 +128,18 @@ class SecureDispatch(OptimalDispatch):
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.minimum(lower, 0) if self.commitment else lower, upper
 
+    def _starts_afresh(self) -> bool:
+        return self.commitment  # no rule picks among equally good commitments
+
+    def _overloads(self, network: Network, flow: Any, optimum: Optimum) -> Iterator[str]:
+        broken = list(flow.overloads(optimum.flow_mw)) if self.soft_limits else []
+        broken.sort(key=lambda each: each[2] - each[1])
+        if broken:
+            yield "these soft limits are exceeded: " + "; ".join(
+                f"{limit.name(network)} carries {flow_mw:,.6g} MW of {most_mw:,.6g}"
+                for limit, flow_mw, most_mw in broken
+            )
+
 
 def _infeasible(scenario: Scenario, found: list[str]) -> Problem:
     reasons = (
@@ -120,7 +147,8 @@ def _infeasible(scenario: Scenario, found: list[str]) -> Problem:
     )
     return Problem(
         f"scenario '{scenario.name}' has no feasible dispatch, even with load shed: {reasons}",
-        'raise those limits, lower p_min_mw, or let units stop (use = "scopf", commitment = true)',
+        'raise those limits, or lower p_min_mw; under use = "scopf", commitment = true lets units'
+        " stop, and soft_limits = true lets limits be exceeded",
     )
 
 
@@ -133,4 +161,7 @@ def _shedding(network: Network, optimum: Optimum) -> Iterator[str]:
         reason = (
             f"the limits that bind are {limits}" if limits else "generation or reserve is short"
         )
-        yield f"{optimum.unserved_mw.sum():,.6g} MW of load is shed, at buses {buses}; {reason}"
+        yield (
+            f"{optimum.unserved_mw.sum():,.6g} MW of load is shed, at buses {buses}; {reason};"
+            " so unserved_cost sets the prices and the congestion rent"
+        )

@@ -5,9 +5,13 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from gridtariff.dispatch.equations import Limit, Model, Task, Vertex
+from gridtariff.dispatch.degeneracy import Margins, least_rent
+from gridtariff.dispatch.equations import REACHED_MW, Limit, Model, Task, Vertex
 from gridtariff.dispatch.losses import bus_losses_mw, with_marginal_losses
 from gridtariff.dispatch.offers import TIE_RAMP, Blocks, Offers
+from gridtariff.dispatch.polish import polished
+from gridtariff.grid.flows import power_flow
+from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, sum_by
 from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
@@ -42,9 +46,10 @@ class Optimum:
 class OptimalFlow:
     """A network's dispatch LP, kept warm between solves. All of the network must be in service.
 
-    By default quadratic costs are exact, and units of equal cost share their output in proportion.
-    For a search, `pieces` is faster: it cuts each quadratic cost into that many straight pieces,
-    leaves ties to the solver, and iterates less on the losses.
+    By default quadratic costs are exact, units of equal cost share their output in proportion,
+    and with no branch open, prices that are not unique are those of least rent. For a search,
+    `pieces` is faster: it cuts each quadratic cost into that many straight pieces, leaves ties
+    to the solver, and iterates less on the losses.
     """
 
     def __init__(
@@ -60,6 +65,7 @@ class OptimalFlow:
         self._time_limit_s = time_limit_s
         self._offers = Offers.of(network, unserved_cost)
         self._slopes = self._offers.slopes()
+        self._offer_island = islands(network)[self._offers.bus]
         self._models: dict[tuple[float, ...], tuple[Blocks, Model]] = {}
         self._closed = np.ones(len(network.branches), dtype=bool)
 
@@ -96,8 +102,10 @@ class OptimalFlow:
             loss_mw = found_mw if done < 20 else (found_mw + loss_mw) / 2
         else:
             raise SolverError("the losses do not converge; check r_pu, or set losses = false")
-        running = (lower != 0) | (upper != 0)
         assert output_mw is not None
+        if not self._pieces and self._closed.all():
+            output_mw, vertex = self._settled(output_mw, vertex, lower, upper)
+        running = (lower != 0) | (upper != 0)
         cost += float(self._offers.cost(output_mw)[:units] @ running[:units])
         return Optimum(
             generator_mw=output_mw[:units],
@@ -106,10 +114,30 @@ class OptimalFlow:
             loss_mw=loss_mw,
             price=vertex.price * self._offers.money,
             cost=cost * self._offers.money,
-            binding=vertex.binding,
+            binding=tuple(vertex.binding),
             lower_mw=lower,
             upper_mw=upper,
         )
+
+    def _settled(
+        self, output_mw: FloatArray, vertex: Vertex, lower: FloatArray, upper: FloatArray
+    ) -> tuple[FloatArray, Vertex]:
+        """The optimum without any trace of the path by which the solver came to it."""
+        network, offers, flow_mw = self._network, self._offers, vertex.flow_mw
+        limits = {
+            limit: flow_mw[limit.branch] + limit.factor * flow_mw[limit.outage]
+            for limit in (*vertex.binding, *self._reached(flow_mw))
+        }
+        floor, ceiling = offers.last_and_next(output_mw, lower, upper)
+        reserves = self._full_reserves(output_mw, upper)
+        margins = Margins(network, offers.bus, floor, ceiling, limits, reserves)
+        if margins.marginal.sum() > 1:
+            exact_mw = polished(
+                offers, output_mw, (lower, upper), margins.marginal, margins.by_offer
+            )
+            moved_mw = sum_by(offers.bus, exact_mw - output_mw, len(network.buses))
+            output_mw, flow_mw = exact_mw, flow_mw + power_flow(network).flow_change(moved_mw)
+        return output_mw, attrs.evolve(least_rent(vertex, margins), flow_mw=flow_mw)
 
     def marginal_price(self, optimum: Optimum) -> FloatArray:
         """The derivative of cost with respect to load, losses included. No branch may be open."""
@@ -146,6 +174,15 @@ class OptimalFlow:
         """The bounds once units are switched off. Here all stay on."""
         return lower, upper
 
+    def _reached(self, flow_mw: FloatArray) -> list[Limit]:
+        """The limits that these flows are at."""
+        at_rating = np.abs(flow_mw) >= self._network.branches.rating_mw - REACHED_MW
+        return list(map(Limit, np.flatnonzero(at_rating).tolist()))
+
+    def _full_reserves(self, output_mw: FloatArray, upper: FloatArray) -> BoolArray:
+        """A row of offers for each reserve that has nothing to spare. Here there is none."""
+        return np.zeros((0, len(output_mw)), dtype=bool)
+
     def _new_model(self, blocks: Blocks) -> Model:
         from gridtariff.dispatch.warm_model import WarmModel
 
@@ -174,17 +211,24 @@ class OptimalFlow:
         if solved is None or self._pieces:
             return solved
         output_mw, vertex = solved
-        at_price = np.abs(self._slopes - vertex.price[self._offers.bus, None]) < 1e-5
-        prices, count = np.unique(
-            self._slopes[at_price & (upper > lower)[:, None]], return_counts=True
-        )
-        if not (count > 1).any():
+        if not (prices := self._tied_prices(vertex, upper > lower)):
             return solved
-        shared = self._refine(
-            tuple(prices[count > 1].tolist()), withdrawal_mw, lower, upper, output_mw
-        )
+        shared = self._refine(prices, withdrawal_mw, lower, upper, output_mw)
         # The first prices hold for every optimum, and the tie-break has not touched them.
         return shared and (shared[0], attrs.evolve(vertex, flow_mw=shared[1].flow_mw))
+
+    def _tied_prices(self, vertex: Vertex, flexible: BoolArray) -> tuple[float, ...]:
+        """The prices of the offers that could trade output at no cost."""
+        paid = vertex.price[self._offers.bus] - vertex.reserve_price
+        at_price = (np.abs(self._slopes - paid[:, None]) < 1e-5) & flexible[:, None]
+        slopes, island = self._slopes[at_price], self._offer_island[at_price.nonzero()[0]]
+        prices, count = np.unique(slopes, return_counts=True)
+        # Each island and each limit sets one price. A further one is a tie between unequal costs,
+        # as when a MW at 20 replaces half a MW each at 10 and 30.
+        levels = len(set(zip(island.tolist(), slopes.tolist(), strict=True)))
+        if levels > len(set(island.tolist())) + len(vertex.binding):
+            return tuple(prices.tolist())
+        return tuple(prices[count > 1].tolist())
 
     def _refine(
         self,

@@ -8,9 +8,10 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from gridtariff.dispatch.link_rounding import links_of
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
 from gridtariff.grid.flows import power_flow
-from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
+from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
@@ -68,9 +69,8 @@ class GivenDispatch(DispatchRule):
                 capacity_mw < units.p_max_mw, np.minimum(given_mw, capacity_mw), given_mw
             )
             result = _scale(network, scenario, given_mw)
-            yield attrs.evolve(
-                result, warnings=(*_mismatch(network, given_mw, result), *result.warnings)
-            )
+            warnings = (*_mismatch(network, given_mw, result), *result.warnings)
+            yield attrs.evolve(result, metered_mw=given_mw, warnings=warnings)
 
 
 def _by_region(
@@ -105,7 +105,7 @@ def _scale(network: Network, scenario: Scenario, pattern_mw: FloatArray) -> Disp
     stuck = np.flatnonzero((needed_mw < 0) | ((needed_mw > 0) & (offered_mw == 0)))
     if stuck.size:
         raise InputError(
-            *(_unbalanced(scenario, network.buses.id[island == i], needed_mw[i]) for i in stuck)
+            *(_unbalanced(network, scenario, island == i, needed_mw[i]) for i in stuck)
         )
     generator_mw = fixed_mw + flexible_mw * ratio(needed_mw, offered_mw)[unit_island]
     return Dispatch(
@@ -115,8 +115,16 @@ def _scale(network: Network, scenario: Scenario, pattern_mw: FloatArray) -> Disp
     )
 
 
-def _unbalanced(scenario: Scenario, buses: Iterable[str], needed_mw: float) -> Problem:
-    where = f"in scenario '{scenario.name}', the island of buses {listing(buses)}"
+def _unbalanced(
+    network: Network, scenario: Scenario, buses: BoolArray, needed_mw: float
+) -> Problem:
+    where = f"in scenario '{scenario.name}', the island of buses {listing(network.buses.id[buses])}"
+    if links := listing(links_of(network, buses)):
+        return Problem(
+            f"{where} is {abs(needed_mw):,.6g} MW {'short' if needed_mw > 0 else 'over'}: the DC"
+            f" link {links} is a fixed transfer, and no generator there can balance it",
+            "correct the link's p_mw, or hold the island's loads at it with load_mw or a profile",
+        )
     if needed_mw > 0:
         cause = f"{where} has {needed_mw:,.6g} MW of load with no supply: no generator is running"
         return Problem(cause, "give a generator there some output, or connect the island")

@@ -32,6 +32,8 @@ class Dispatch:
     """Money per MWh at each bus, if the rule has prices."""
     cost: float | None = None
     """Money per hour for generation."""
+    metered_mw: FloatArray | None = None
+    """Generators' output as it was given, if the rule then scaled it to balance."""
     warnings: tuple[str, ...] = ()
 
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 import pyomo.environ as pyo
 
-from gridtariff.dispatch.equations import BINDING, Limit, Task, Vertex
+from gridtariff.dispatch.degeneracy import NO_EFFECT
+from gridtariff.dispatch.equations import BINDING, REACHED_MW, Limit, Task, Vertex
 from gridtariff.dispatch.offers import Blocks, Offers
 from gridtariff.dispatch.optimal_flow import OptimalFlow
 from gridtariff.grid.flows import BASE_MVA
-from gridtariff.grid.outages import Outages
+from gridtariff.grid.outages import Outages, reaching
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
 from gridtariff.model.errors import SolverError
@@ -30,7 +32,7 @@ def _members(group: IntArray) -> dict[int, list[int]]:
     return members
 
 
-def build_model(network: Network, offers: Offers, blocks: Blocks, *, reserve: bool) -> Any:
+def build_model(network: Network, offers: Offers, blocks: Blocks, security: Security) -> Any:
     """An offer is a generator or the shedding of a load. Its cost is a staircase of blocks."""
     m = pyo.ConcreteModel("Secure dispatch")
     m.buses = pyo.Set(initialize=range(len(network.buses)))
@@ -60,10 +62,25 @@ def build_model(network: Network, offers: Offers, blocks: Blocks, *, reserve: bo
     )
     m.capacity = pyo.Constraint(m.offers, rule=lambda m, g: m.p[g] <= m.upper[g] * m.on[g])
     _add_grid(m, network, offers)
-    if reserve:
+    if security.reserve:
         _add_reserve(m, network)
-    m.secure = pyo.ConstraintList()  # only the outage limits that some solution has broken
+    if security.overload_cost is not None:
+        # By branch, the MW over its rating and the MW over its limit after the worst outage.
+        m.overload = pyo.Var(m.branches, ["intact", "outage"], domain=pyo.NonNegativeReals)
+        m.cost.expr += security.overload_cost / offers.money * pyo.quicksum(m.overload.values())
+    m.limits = pyo.ConstraintList()  # the ratings, and the outage limits that a solution has broken
     return m
+
+
+def _add_limit(m: Any, limit: Limit, most_mw: float) -> list[Any]:
+    """The rows that keep a flow within its limit in both directions."""
+    flow, state = m.flow[limit.branch], "intact"
+    if limit.outage >= 0:
+        flow, state = flow + limit.factor * m.flow[limit.outage], "outage"
+    if not hasattr(m, "overload"):
+        return [m.limits.add((-most_mw, flow, most_mw))]
+    over = m.overload[limit.branch, state]
+    return [m.limits.add(sign * flow - over <= most_mw) for sign in (1, -1)]
 
 
 def _add_grid(m: Any, network: Network, offers: Offers) -> None:
@@ -96,27 +113,26 @@ def _add_grid(m: Any, network: Network, offers: Offers) -> None:
         [k for k in m.branches if x_pu[k] == 0],
         rule=lambda m, k: m.flow[k] == m.tie_angle[start[k]] - m.tie_angle[end[k]],
     )
-    m.rating = pyo.Constraint(
-        np.flatnonzero(np.isfinite(branches.rating_mw)).tolist(),
-        rule=lambda m, k: (-branches.rating_mw[k], m.flow[k], branches.rating_mw[k]),
-    )
+
+
+def _reserve_units(network: Network) -> dict[int, list[int]]:
+    """By island, the generators that can hold reserve."""
+    units = np.flatnonzero(network.generators.p_max_mw > 0)
+    by_island = _members(islands(network)[network.generator_index[units]])
+    return {island: units[own].tolist() for island, own in sorted(by_island.items())}
 
 
 def _add_reserve(m: Any, network: Network) -> None:
     """In each island, the committed units have room for the capacity of the largest of them."""
-    units = np.flatnonzero(network.generators.p_max_mw > 0)
-    island = dict(
-        zip(units.tolist(), islands(network)[network.generator_index[units]], strict=True)
-    )
-    m.largest = pyo.Var(sorted(set(island.values())))
+    units = _reserve_units(network)
+    m.largest = pyo.Var(list(units))
     m.largest_unit = pyo.Constraint(
-        list(island), rule=lambda m, g: m.largest[island[g]] >= m.upper[g] * m.on[g]
+        [(i, g) for i in units for g in units[i]],
+        rule=lambda m, i, g: m.largest[i] >= m.upper[g] * m.on[g],
     )
     m.reserve = pyo.Constraint(
-        list(m.largest),
-        rule=lambda m, i: (
-            sum(m.upper[g] * m.on[g] - m.p[g] for g in island if island[g] == i) >= m.largest[i]
-        ),
+        list(units),
+        rule=lambda m, i: sum(m.upper[g] * m.on[g] - m.p[g] for g in units[i]) >= m.largest[i],
     )
 
 
@@ -127,6 +143,8 @@ class Security:
     outages: Outages
     commitment: bool
     reserve: bool
+    overload_cost: float | None
+    """Money per MWh over a limit, if the limits are soft."""
     solver: str
     gap: float
     time_limit_s: float
@@ -140,7 +158,12 @@ class SecureModel:
         self, network: Network, offers: Offers, blocks: Blocks, security: Security
     ) -> None:
         self._network, self._offers, self._security = network, offers, security
-        self._m = build_model(network, offers, blocks, reserve=security.reserve)
+        self._m = build_model(network, offers, blocks, security)
+        rating_mw = network.branches.rating_mw
+        self._rows = {
+            Limit(k): _add_limit(self._m, Limit(k), float(rating_mw[k]))
+            for k in np.flatnonzero(np.isfinite(rating_mw)).tolist()
+        }
         self._solver = Solver(security.solver)
         self._loaded: dict[str, FloatArray] = {}
 
@@ -160,13 +183,16 @@ class SecureModel:
             m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         if not self._secure_solve(task):
             return None
-        limits = [(Limit(k), m.rating[k]) for k in m.rating]
-        limits += zip(self._security.limits, m.secure.values(), strict=True)
+        duals = {limit: sum(abs(m.dual[r]) for r in rows) for limit, rows in self._rows.items()}
+        reserve_price = np.zeros(len(self._offers.bus))
+        for number, units in _reserve_units(self._network).items() if hasattr(m, "reserve") else ():
+            reserve_price[units] = abs(m.dual[m.reserve[number]])
         return Vertex(
             _values(m.block),
             _values(m.flow),
             np.array([m.dual[m.balance[n]] if n in m.balance else 0.0 for n in m.buses]),
-            tuple(limit for limit, row in limits if abs(m.dual[row]) > BINDING),
+            {limit: dual for limit, dual in duals.items() if dual > BINDING},
+            reserve_price,
         )
 
     def _secure_solve(self, task: Task) -> bool:
@@ -174,10 +200,9 @@ class SecureModel:
         emergency_mw = self._network.branches.post_outage_limit_mw
         self._load(attrs.asdict(task) | {"cost_at_lower": self._offers.cost(task.lower)})
         while True:
-            for k, outage, factor in security.limits[len(m.secure) :]:
-                m.secure.add(
-                    (-emergency_mw[k], m.flow[k] + factor * m.flow[outage], emergency_mw[k])
-                )
+            for limit in security.limits:
+                if limit not in self._rows:
+                    self._rows[limit] = _add_limit(m, limit, float(emergency_mw[limit.branch]))
             outcome = self._solver.solve(m, time_limit_s=security.time_limit_s, gap=security.gap)
             if outcome.status == "failed" and outcome.reason != "maxTimeLimit":
                 self._solver = Solver(security.solver)  # a warm start can lose precision
@@ -192,13 +217,15 @@ class SecureModel:
                     " raise time_limit_s or gap"
                 )
             worst = security.outages.worst(_values(m.flow)[None])
-            known = {limit[:2] for limit in security.limits}
+            known, most_mw = {limit[:2] for limit in security.limits}, emergency_mw
+            if security.overload_cost is not None:
+                most_mw = most_mw + _values(m.overload)[1::2]
             broken = [
                 Limit(k, int(worst.outage[0, k]), float(worst.factor[0, k]))
-                for k in np.flatnonzero(worst.flow_mw[0] > emergency_mw + OVERLOAD_MW).tolist()
+                for k in np.flatnonzero(worst.flow_mw[0] > most_mw + OVERLOAD_MW).tolist()
             ]
             if not (new := [limit for limit in broken if limit[:2] not in known]):
-                if (worst.flow_mw[0] > emergency_mw * (1 + 1e-5)).any():
+                if (worst.flow_mw[0] > most_mw * (1 + 1e-5)).any():
                     raise SolverError(
                         f"{security.solver} returned a dispatch that breaks its limits"
                     )
@@ -229,6 +256,36 @@ class SecureFlow(OptimalFlow):
 
     def _new_model(self, blocks: Blocks) -> SecureModel:
         return SecureModel(self._network, self._offers, blocks, self._security)
+
+    def overloads(self, flow_mw: FloatArray) -> Iterator[tuple[Limit, float, float]]:
+        """Each branch's broken rating and worst broken outage limit, with its flow and its MW."""
+        branches, worst = self._network.branches, self._security.outages.worst(flow_mw[None])
+        intact_mw, after_mw = np.abs(flow_mw), worst.flow_mw[0]
+        for k in np.flatnonzero(intact_mw > branches.rating_mw + REACHED_MW).tolist():
+            yield Limit(k), intact_mw[k], branches.rating_mw[k]
+        most_mw = branches.post_outage_limit_mw
+        for k in np.flatnonzero(after_mw > most_mw + REACHED_MW).tolist():
+            if abs(after_mw[k] - intact_mw[k]) > REACHED_MW:  # else it is listed already
+                yield Limit(k, int(worst.outage[0, k])), after_mw[k], most_mw[k]
+
+    def _reached(self, flow_mw: FloatArray) -> list[Limit]:
+        """A soft limit that is broken counts as raised to its flow, so no penalty sets a price."""
+        outages, most_mw = self._security.outages, self._network.branches.post_outage_limit_mw
+        if self._security.overload_cost is not None:
+            most_mw = np.maximum(most_mw, outages.worst(flow_mw[None]).flow_mw[0])
+        return super()._reached(flow_mw) + [
+            Limit(branch, outage, factor) if abs(factor) > NO_EFFECT else Limit(branch)
+            for branch, outage, factor in reaching(outages, flow_mw, most_mw - REACHED_MW)
+        ]
+
+    def _full_reserves(self, output_mw: FloatArray, upper: FloatArray) -> BoolArray:
+        rows = [
+            np.isin(np.arange(len(upper)), units)
+            for units in _reserve_units(self._network).values()
+            if self._security.reserve
+            and (upper - output_mw)[units].sum() <= upper[units].max() + REACHED_MW
+        ]
+        return np.array(rows, dtype=bool).reshape(len(rows), len(upper))
 
     def _commit(
         self, withdrawal_mw: FloatArray, lower: FloatArray, upper: FloatArray

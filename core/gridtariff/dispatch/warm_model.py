@@ -78,14 +78,12 @@ class WarmModel:
             return None
         solution = highs.getSolution()
         values = np.array(solution.col_value)
-        binding = np.flatnonzero(
-            np.abs(solution.col_dual[: self._branches]) * self._closed > BINDING
-        )
+        dual = np.abs(solution.col_dual[: self._branches]) * self._closed
         return Vertex(
             values[self._first_block :],
             values[: self._branches],
             np.array(solution.row_dual[: self._buses]),
-            tuple(map(Limit, binding.tolist())),
+            {Limit(k): dual[k] for k in np.flatnonzero(dual > BINDING).tolist()},
         )
 
     def _run(self) -> bool:

@@ -17,6 +17,7 @@ from gridtariff.model.network import Network
 
 BASE_MVA = 100.0
 RESONANCE = 1e8  # MW on a branch per MW injected, beyond which the equations are singular
+BALANCE = 1e-6  # of the largest flow: what rounding may leave at a bus
 
 
 class PowerFlow:
@@ -38,6 +39,9 @@ class PowerFlow:
         node_island = self.island[np.unique(node, return_index=True)[1]]
         nodes = len(node_island)
         self._incidence = incidence(start, end, live.astype(float), buses)
+        self._leaving = sparse.csr_array(self._incidence.T)
+        self._references = np.unique(self.island, return_index=True)[1]
+        self._buses, self._branches, self._b = network.buses, branches, b
         self._node = node
         self._pool: Any = sparse.csr_array(
             (np.ones(buses), (node, np.arange(buses))), (nodes, buses)
@@ -50,12 +54,12 @@ class PowerFlow:
             self._grid = Laplacian(between_nodes, b, node_island)
         except RuntimeError:
             raise InputError(_singular(network)) from None
-        if (b < 0).any():
-            probe = np.cos(np.arange(buses, dtype=float))
-            if not np.abs(self.flow_change(probe)).max() < RESONANCE * buses:
-                raise InputError(_singular(network))
+        probe_mw = np.cos(np.arange(buses, dtype=float))
+        probe_flow_mw = self.flow_change(probe_mw)
+        if (b < 0).any() and not np.abs(probe_flow_mw).max() < RESONANCE * buses:
+            raise InputError(_singular(network))
+        self._check_balance(probe_mw, probe_flow_mw)
 
-        self._b = b
         shift = np.radians(branches.shift_deg) * live
         if problems := list(_shifted_tie_loops(network, self._past_ties(shift) * tie)):
             raise InputError(*problems)
@@ -71,12 +75,31 @@ class PowerFlow:
     def loop_flow_mw(self, shift_rad: FloatArray) -> FloatArray:
         """What these phase shifts, by branch, drive round the grid when nothing is injected."""
         forced_mw = -self._b * self._past_ties(shift_rad)
-        return forced_mw - self.flow_change(self._incidence.T @ forced_mw)
+        return forced_mw - self.flow_change(self._leaving @ forced_mw)
 
     def flow_mw(self, injection_mw: FloatArray) -> FloatArray:
         """The flow on each branch, for injections by bus that balance in each island."""
         flow_mw: FloatArray = self.flow_change(injection_mw) + self._shift_flow_mw
+        self._check_balance(injection_mw, flow_mw)
         return flow_mw
+
+    def _check_balance(self, injection_mw: FloatArray, flow_mw: FloatArray) -> None:
+        """Kirchhoff's current law. The first bus of an island takes the rest by definition."""
+        unmet_mw = np.abs(injection_mw - self._leaving @ flow_mw)
+        unmet_mw[self._references] = 0
+        largest_mw = max(np.abs(flow_mw).max(initial=1), np.abs(injection_mw).max(initial=1))
+        if unmet_mw.max(initial=0) > BALANCE * largest_mw:
+            bus, stiffest = self._buses.id[unmet_mw.argmax()], int(np.abs(self._b).argmax())
+            raise InputError(
+                Problem(
+                    f"the flows do not balance at bus {bus}, because the reactances differ too"
+                    f" much in size: x_pu times tap is {BASE_MVA / self._b[stiffest]:.3g} on"
+                    f" branch '{self._branches.id[stiffest]}'",
+                    "correct it, or set its x_pu to 0, which joins its buses",
+                    file=self._branches.origin.file,
+                    place=self._branches.place(stiffest, "x_pu"),
+                )
+            )
 
     def flow_change(self, injection_mw: FloatArray) -> FloatArray:
         """`H @ injection_mw`, for a vector by bus or for columns of them.
@@ -86,7 +109,7 @@ class PowerFlow:
         by_node = self._pool @ injection_mw if self._ties else injection_mw
         flow: FloatArray = self._flow_per_angle @ self._grid.solve(by_node)
         if self._ties:
-            left = injection_mw - self._incidence.T @ flow
+            left = injection_mw - self._leaving @ flow
             flow += self._tie_incidence @ self._ties.solve(left)
         return flow
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
 import numpy as np
@@ -68,6 +68,9 @@ class Outages:
             outages = self._outages[start : start + width]
             yield outages, self.factors(outages)
 
+    def _blocks(self) -> Iterable[tuple[IntArray, FloatArray]]:
+        return self._kept or self._compute()
+
     def worst(
         self, flow_mw: FloatArray, progress: Callable[[str, int, int], None] | None = None
     ) -> WorstOutages:
@@ -75,7 +78,7 @@ class Outages:
         shape, rows = flow_mw.shape, np.arange(flow_mw.shape[1])
         worst = WorstOutages(np.zeros(shape), np.full(shape, -1), np.zeros(shape))
         done = 0
-        for outages, lodf in self._kept or self._compute():
+        for outages, lodf in self._blocks():
             after = np.empty(lodf.shape)
             for scenario, intact in enumerate(flow_mw):
                 np.multiply(lodf, intact[outages], out=after)
@@ -88,3 +91,13 @@ class Outages:
             if progress:
                 progress("outages", done := done + len(outages), len(self._outages))
         return worst
+
+
+def reaching(
+    outages: Outages, flow_mw: FloatArray, limit_mw: FloatArray
+) -> Iterator[tuple[int, int, float]]:
+    """Each branch and outage, with their factor, that give a flow of at least the limit."""
+    for lost, lodf in outages._blocks():
+        after_mw = np.abs(lodf * flow_mw[lost] + flow_mw[:, None])
+        for branch, column in np.argwhere(after_mw >= limit_mw[:, None]).tolist():
+            yield branch, int(lost[column]), float(lodf[branch, column])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -12,6 +12,15 @@ from attrs import field
 
 from gridtariff.model.arrays import FloatArray, TextArray
 from gridtariff.model.table import Table, column, numbers, texts
+
+# Beside real reactances, a smaller one costs the flows more digits than it changes.
+TIE_X_PU = 1e-9
+
+
+def _reactances(values: Any) -> FloatArray:
+    """One that is zero but for rounding, like the leg of a transformer's star, is zero."""
+    x_pu = numbers(values)
+    return np.where(np.abs(x_pu) <= TIE_X_PU, 0.0, x_pu)
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -57,7 +66,7 @@ class Branches(Connections):
     noun: ClassVar[str] = "branch"
 
     x_pu: FloatArray = field(
-        converter=numbers,
+        converter=_reactances,
         metadata=column("number", "Reactance on 100 MVA. May be zero or negative.", required=True),
     )
     rating_mw: FloatArray = field(

@@ -86,6 +86,9 @@ class Bills:
     others: Mapping[str, Bills]
     """The final tariffs of the methods that the adjustment `needs`."""
     warn: Callable[[str], None]
+    floor: FloatArray | float = attrs.field(default=-np.inf, kw_only=True)
+    """The `limits` of the earlier steps, as is `cap`. Going beyond them gives a warning."""
+    cap: FloatArray | float = attrs.field(default=np.inf, kw_only=True)
 
     def aligned(self, other: Bills, values: FloatArray) -> FloatArray:
         """Values by the other's users, as values by these. NaN for one that it does not have."""
@@ -108,6 +111,10 @@ class Adjustment(ABC):
     def check(self, network: Network) -> Iterable[Problem]:
         """What it needs and the network lacks. It is asked before any work starts."""
         return ()
+
+    def limits(self, case: Case, bills: Bills) -> tuple[FloatArray, FloatArray] | None:
+        """Each user's floor and cap, if the step sets any. Later steps should keep them."""
+        return None
 
     @abstractmethod
     def adjust(self, case: Case, bills: Bills) -> FloatArray:

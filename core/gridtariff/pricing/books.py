@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtariff.model.arrays import FloatArray, read_only
 from gridtariff.model.errors import InputError, PluginError, Problem, listing
-from gridtariff.pricing.case import Case
+from gridtariff.pricing.case import Case, gross_revenue
 
 BALANCE = 1e-9  # of the revenue
 
@@ -27,11 +27,13 @@ def postage_stamp(
         if mw.any():
             stamp[side] = (due - math.fsum(locational[side] * mw)) / math.fsum(mw)
         elif due:
-            cause = f"{name} must pay {due:,.2f}, but they have no MW to be billed on"
-            raise InputError(
-                Problem(cause, "give the network some load, or change generator_share")
-            )
+            raise no_one_to_bill(name, due)
     return stamp
+
+
+def no_one_to_bill(name: str, due: float) -> InputError:
+    cause = f"{name} must pay {due:,.2f}, but they have no MW to be billed on"
+    return InputError(Problem(cause, "give the network some load, or change generator_share"))
 
 
 def by_user(case: Case, values: object, author: str) -> FloatArray:
@@ -54,7 +56,7 @@ def check_balance(
     case: Case, mw: FloatArray, tariff: FloatArray, revenue: float, author: str
 ) -> None:
     collected = math.fsum(tariff * mw)
-    if not abs(collected - revenue) <= BALANCE * max(case.revenue, abs(revenue)):
+    if not abs(collected - revenue) <= BALANCE * max(gross_revenue(case), abs(revenue)):
         raise PluginError(
             f"the tariffs of {author} collect {collected!r} and not the revenue of {revenue!r}"
         )

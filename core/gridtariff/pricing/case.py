@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal, TypeAlias, TypeVar, cast
 
@@ -14,6 +14,7 @@ from gridtariff.grid.flows import PowerFlow, power_flow
 from gridtariff.model.arrays import FloatArray, ratio, read_only
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
+from gridtariff.model.year import to_a_year
 from gridtariff.pricing.point import OperatingPoint
 from gridtariff.pricing.users import Users, find_users
 
@@ -36,6 +37,9 @@ class Case:
     generator_share: float
     progress: Progress
     """Call `progress(task, done, total)` during long work."""
+    deducted_rent: float = 0.0
+    """The rent that the study has taken off `revenue` and off the costs, for every method."""
+    _methods_may_deduct: bool = True
     _billing: Billing
     _dispatches: tuple[Dispatch, ...]
     _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
@@ -71,9 +75,25 @@ class Case:
         return read_only(billed_mw)
 
     @cached_property
+    def hours(self) -> FloatArray:
+        """The hours a year of each scenario: its own, scaled if they do not add up to a year."""
+        hours = np.array([scenario.hours for scenario in self.scenarios], dtype=float)
+        hours *= to_a_year(hours.sum())
+        return read_only(hours)
+
+    @cached_property
     def congestion_rent(self) -> float:
-        """Money a year that the nodal prices leave with the grid. Zero without optimal dispatch."""
-        return sum(point.congestion_rent * point.scenario.hours for point in self.points())
+        """Money a year that the nodal prices leave with the grid, for a method to deduct.
+
+        It is zero without optimal dispatch, and where the study decides for every method.
+        """
+        return yearly_rent(self) if self._methods_may_deduct else 0.0
+
+    def redispatched(self, dispatches: Sequence[Dispatch]) -> Case:
+        """The same case and users, with another dispatch for each scenario."""
+        case = attrs.evolve(self, dispatches=tuple(dispatches))
+        object.__setattr__(case, "users", self.users)
+        return case
 
     def point(self, number: int) -> OperatingPoint:
         """The operating point of `scenarios[number]`. Its flows are solved when asked for."""
@@ -100,3 +120,12 @@ class Case:
         """The mean of `snapshot(point)` over the scenarios, weighted by their hours."""
         hours = sum(scenario.hours for scenario in self.scenarios)
         return np.asarray(sum(snapshot(p) * (p.scenario.hours / hours) for p in self.points()))
+
+
+def yearly_rent(case: Case) -> float:
+    return float(case.hours @ [point.congestion_rent for point in case.points()])
+
+
+def gross_revenue(case: Case) -> float:
+    """Before any rent. It is above zero, so rounding is measured against it."""
+    return case.revenue + case.deducted_rent

@@ -71,40 +71,43 @@ class Costs(TableLayout):
             cause = f'rule = "{self.rule}" would ignore the register and the standard costs'
             raise InputError(Problem(cause, "remove the rule, or them"))
 
-    def completed(self, base: Network) -> tuple[Network, float, list[str]]:
-        """With the register's and standard costs; the cost that is no branch's; and warnings."""
-        unplaced, warnings = 0.0, []
-        if self.file:
-            data = read_table(self.file, register.COLUMNS, self)
-            found = register.join_register(base, data, self.lifetime, self.rate)
-            base, warnings = found.network, found.warnings
-            cause = f"these rows match no branch: {listing(found.unmatched, 30)}"
-            if found.unmatched and self.unmatched == "error":
-                fix = 'correct them, or set unmatched = "stamp" or "ignore" in [costs]'
-                draft = with_standard_costs(base, self.standard)
-                raise InputError(Problem(cause, fix, file=str(self.file)), *self.check(draft))
-            if found.unmatched:
-                unplaced = found.unmatched_cost if self.unmatched == "stamp" else 0.0
-                fate = "goes to the stamp" if unplaced else "is left out"
-                warnings.append(
-                    f"{self.file.name}: {cause}; their {found.unmatched_cost:,.2f} a year {fate}"
-                )
-        base = with_standard_costs(base, self.standard)
-        if self.unpriced == "zero" and self.rule == "given":
-            tables = self._shared_over(base)
-            ids = [
-                i for n, t in tables.items() for i in t.id[base.live[n] & np.isnan(t.annual_cost)]
-            ]
-            warnings += [
-                f"these branches have no cost, and count as free: {listing(ids, 30)}"
-            ] * bool(ids)
-            base = base.replace(
-                **{
-                    n: t.replace(annual_cost=np.nan_to_num(t.annual_cost))
-                    for n, t in tables.items()
-                }
-            )
-        return base, unplaced, [*warnings, *self._warnings(base)]
+    def with_register(self, base: Network) -> tuple[Network, float, list[str]]:
+        """With the register's costs; the cost that is no branch's; and warnings."""
+        if not self.file:
+            return base, 0.0, []
+        data = read_table(self.file, register.COLUMNS, self)
+        found = register.join_register(base, data, self.lifetime, self.rate)
+        if not found.unmatched:
+            return found.network, 0.0, found.warnings
+        cause = f"these rows match no branch: {listing(found.unmatched, 30)}"
+        if self.unmatched == "error":
+            fix = 'correct them, or set unmatched = "stamp" or "ignore" in [costs]'
+            draft = with_standard_costs(found.network, self.standard)
+            raise InputError(Problem(cause, fix, file=str(self.file)), *self.check(draft))
+        unplaced = found.unmatched_cost if self.unmatched == "stamp" else 0.0
+        fate = "goes to the stamp" if unplaced else "is left out"
+        warning = f"{self.file.name}: {cause}; their {found.unmatched_cost:,.2f} a year {fate}"
+        return found.network, unplaced, [*found.warnings, warning]
+
+    def completed(self, network: Network, scale: float = 1.0) -> Network:
+        """With a standard cost, or else with none if that is allowed, where there was no cost."""
+        network = with_standard_costs(network, self.standard, scale)
+        if self.unpriced == "error" or self.rule != "given":
+            return network
+        tables = self._shared_over(network).items()
+        return network.replace(
+            **{name: t.replace(annual_cost=np.nan_to_num(t.annual_cost)) for name, t in tables}
+        )
+
+    def free_assets(self, network: Network) -> list[str]:
+        """A warning about those that `completed` gives no cost."""
+        if self.unpriced == "error" or self.rule != "given":
+            return []
+        tables = self._shared_over(with_standard_costs(network, self.standard)).items()
+        ids = [i for name, t in tables for i in t.id[network.live[name] & np.isnan(t.annual_cost)]]
+        if not ids:
+            return []
+        return [f"these branches have no cost, and count as free: {listing(ids, 30)}"]
 
     def _shared_over(self, network: Network) -> dict[str, Connections]:
         links = {"links": network.links} if self.rule == "given" else {}
@@ -132,7 +135,7 @@ class Costs(TableLayout):
             cause = f"there is no cost to share: no branch in service has any {column}"
             yield Problem(cause, _FIX[self.rule])
 
-    def _warnings(self, network: Network) -> Iterator[str]:
+    def warnings(self, network: Network) -> Iterator[str]:
         """Costs that the network carries and the study does not charge as they are."""
         tables: dict[str, Connections] = {"branches": network.branches, "links": network.links}
         if self.rule != "given":

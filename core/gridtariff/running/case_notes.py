@@ -8,13 +8,32 @@ import numpy as np
 
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_loads
-from gridtariff.model.errors import listing
+from gridtariff.model.errors import GridTariffError, listing
 from gridtariff.pricing.case import Case
+from gridtariff.pricing.rent import reduction_error
+from gridtariff.running.notes import Note
+from gridtariff.running.parts import Parts
 
 SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
 
 
-def case_warnings(case: Case, rule: DispatchRule) -> Iterator[str]:
+def case_notes(parts: Parts) -> Iterator[Note]:
+    for variant in parts.study.variants:
+        yield from (Note(text, variant.name) for text in variant.warnings)
+    rules = parts.rules(parts.study.methods)
+    for (name, key), case in parts.cases.items():
+        yield from (Note(text, name) for text in _dispatch_warnings(case, rules[key].instance))
+    for place, sample in parts.samples.items():
+        if isinstance(sample, GridTariffError):
+            text = f"the reduction's rent is not checked, since a real hour fails: {sample}"
+            yield Note(text, place[0])
+        else:
+            yield from (
+                Note(text, place[0]) for text in reduction_error(parts.cases[place], sample)
+            )
+
+
+def _dispatch_warnings(case: Case, rule: DispatchRule) -> Iterator[str]:
     yield from _unused_islands(case)
     if (dark := unsupplied_loads(case.network)).any():
         yield (
@@ -27,9 +46,6 @@ def case_warnings(case: Case, rule: DispatchRule) -> Iterator[str]:
     if others := listing(name for name, _ in noted[SCENARIOS_NAMED:]):
         yield f"the dispatch has warnings in these scenarios too (see scenarios.csv): {others}"
     yield from rule.warnings(case.network)
-    hours = sum(scenario.hours for scenario in case.scenarios)
-    if case.point(0).dispatch.price is not None and not 8736 - 1e-6 <= hours <= 8784 + 1e-6:
-        yield f"the scenarios last {hours:,g} hours, so the congestion rent is not that of a year"
 
 
 def _unused_islands(case: Case) -> Iterator[str]:

@@ -8,11 +8,13 @@ import numpy as np
 from gridtariff.grid.topology import bridges
 from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
-from gridtariff.pricing.case import Case, Progress
+from gridtariff.pricing.case import Case, Progress, gross_revenue
+from gridtariff.running.case_notes import case_notes
 from gridtariff.running.notes import merged
 from gridtariff.running.parts import Parts, no_progress
-from gridtariff.running.runner import dispatch_notes, failure
+from gridtariff.running.runner import failure
 from gridtariff.running.store import Store
+from gridtariff.running.study_notes import study_warnings
 from gridtariff.running.workers import Workers
 from gridtariff.study.config import load_study
 from gridtariff.study.document import StudyLike
@@ -38,21 +40,25 @@ def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     if error := failure(parts):
         raise error
     case, names = parts.cases[BASE, config.dispatch.key], [v.name for v in config.variants]
-    warnings = [*config.document.warnings, *merged(dispatch_notes(parts), names)]
+    warnings = [
+        *config.document.warnings,
+        *merged(case_notes(parts), names),
+        *study_warnings(parts),
+    ]
     unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
     hours = sum(scenario.hours for scenario in case.scenarios)
     facts = {
         "Network": str(config.resolved["network"]["source"]),
         **_grid_facts(case),
         "Out of service": _counts(unused) or "nothing",
-        "Revenue": f"{case.revenue:,.2f} a year, {case.generator_share:.0%} from generators",
+        "Revenue": f"{gross_revenue(case):,.2f} a year, {case.generator_share:.0%} from generators",
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
         "Dispatch": config.dispatch.use,
         "Highest loading": _highest_loading(case),
         "Cases": listing(names),
         "Methods": listing(method.name for method in config.methods),
     }
-    return Description(network=case.network, facts=facts, warnings=tuple(warnings))
+    return Description(network=config.variants[0].network, facts=facts, warnings=tuple(warnings))
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -18,7 +18,7 @@ from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.allocator import Allocation, Allocator
-from gridtariff.pricing.books import by_user
+from gridtariff.pricing.books import by_user, no_one_to_bill
 from gridtariff.pricing.case import Case, Progress
 
 BALANCE = 1e-6  # of an island's power: what a solver's tolerance may leave
@@ -95,6 +95,8 @@ class MethodJob:
 
     def run(self, case: Case) -> Allocation:
         """The method's answer, once it is seen to keep the contract."""
+        if not len(case.users):
+            raise no_one_to_bill("generators and loads", case.revenue)
         answer, author = self.allocator.allocate(case), self.author
         if not isinstance(answer, Allocation):
             raise PluginError(f"{author} returned {type(answer).__name__}, not an Allocation")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridtariff.model.arrays import FloatArray
+from gridtariff.pricing.case import gross_revenue
 from gridtariff.running.billing import Billed
 
 ROUNDING = 1e-7  # of the mean tariff: a smaller difference makes no rank, winner or loser
@@ -30,10 +31,10 @@ def gini(tariff: FloatArray, mw: FloatArray) -> float:
 
 
 def _noise(part: Billed) -> float:
-    return ROUNDING * part.case.revenue / float(part.bills.mw.sum())
+    return ROUNDING * gross_revenue(part.case) / float(part.bills.mw.sum())
 
 
-def _side_measures(part: Billed, kind: str, change: FloatArray | None) -> dict[str, float]:
+def _side_measures(part: Billed, kind: str) -> dict[str, float]:
     paying = (part.case.users.is_generator == (kind == "generator")) & (part.bills.mw > 0)
     tariff, mw = part.bills.tariff[paying], part.bills.mw[paying]
     if not paying.any():
@@ -51,19 +52,38 @@ def _side_measures(part: Billed, kind: str, change: FloatArray | None) -> dict[s
         if abs(paid) > _noise(part)
         else math.nan,
     }
-    if change is not None:
-        least = _noise(part) * mw
-        found |= {
-            "winners": int((change[paying] < -least).sum()),
-            "losers": int((change[paying] > least).sum()),
-        }
     return {f"{kind}_{name}": value for name, value in found.items()}
 
 
-def _baseline_charge(part: Billed, baselines: dict[str, Billed]) -> FloatArray | None:
-    if base := baselines.get(part.case.name):
-        return np.nan_to_num(part.bills.aligned(base.bills, base.bills.tariff * base.bills.mw))
-    return None
+def _against(part: Billed, base: Billed) -> dict[str, Any]:
+    """Columns for the users of either. `least` is the smallest change that counts."""
+    own, other = part.bills, base.bills
+    gone = np.isnan(other.aligned(own, own.mw))
+
+    def before(values: FloatArray) -> FloatArray:
+        return np.append(np.nan_to_num(own.aligned(other, values)), values[gone])
+
+    mw, tariff = (np.append(values, np.zeros(gone.sum())) for values in (own.mw, own.tariff))
+    charge, baseline_charge = tariff * mw + 0.0, before(other.tariff * other.mw)
+    return {
+        "user": np.append(own.users.id, other.users.id[gone]),
+        "kind": np.append(own.users.kind, other.users.kind[gone]),
+        "bus": np.append(own.users.bus, other.users.bus[gone]),
+        "charge": charge,
+        "baseline_charge": baseline_charge,
+        "change": charge - baseline_charge,
+        "least": _noise(part) * np.maximum(mw, before(other.mw)),
+    }
+
+
+def _counts(changes: dict[str, Any] | None, kind: str) -> dict[str, int]:
+    if changes is None:
+        return {}
+    side = changes["kind"] == kind
+    return {
+        f"{kind}_winners": int((changes["change"] < -changes["least"])[side].sum()),
+        f"{kind}_losers": int((changes["change"] > changes["least"])[side].sum()),
+    }
 
 
 def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
@@ -71,48 +91,38 @@ def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
     rows = []
     for part in parts:
         charge, generators = part.bills.tariff * part.bills.mw, part.case.users.is_generator
-        revenue, before = (
-            part.case.revenue - part.answer.congestion_rent,
-            _baseline_charge(part, baselines),
-        )
-        change = None if before is None else charge - before
-        rows.append(
-            {
-                "method": part.method.name,
-                "case": part.case.name,
-                "revenue": revenue,
-                "collected": math.fsum(charge),
-                "from_generators": math.fsum(charge[generators]),
-                "from_loads": math.fsum(charge[~generators]),
-                "congestion_rent": part.answer.congestion_rent,
-                "locational_share": part.answer.locational @ part.bills.mw / revenue
-                if revenue
-                else math.nan,
-                "moved": math.nan if change is None else np.maximum(change, 0).sum(),
-                **_side_measures(part, "generator", change),
-                **_side_measures(part, "load", change),
-            }
-        )
+        base, locational = baselines.get(part.case.name), part.answer.locational @ part.bills.mw
+        changes = _against(part, base) if base else None
+        row = {
+            "method": part.method.name,
+            "case": part.case.name,
+            "revenue": part.revenue,
+            "collected": math.fsum(charge),
+            "from_generators": math.fsum(charge[generators]),
+            "from_loads": math.fsum(charge[~generators]),
+            "congestion_rent": part.rent,
+            "locational_share": locational / part.revenue if part.revenue else math.nan,
+            "moved": math.nan if changes is None else np.maximum(changes["change"], 0).sum(),
+        }
+        for kind in KINDS:
+            row |= _side_measures(part, kind) | _counts(changes, kind)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def winners(parts: Sequence[Billed], baseline: str) -> pd.DataFrame | None:
     """Each user's charge against its charge under the baseline."""
     baselines = {part.case.name: part for part in parts if part.method.name == baseline}
-    frames = []
-    for part in parts:
-        before = _baseline_charge(part, baselines)
-        if before is not None and part.method.name != baseline:
-            frame = part.tariffs()[["method", "case", "user", "kind", "bus", "charge"]].assign(
-                baseline_charge=before
-            )
-            change = frame["charge"] - before
-            frames.append(
-                frame.assign(
-                    change=change, change_share=change / np.where(before, np.abs(before), np.nan)
-                )
-            )
-    return pd.concat(frames, ignore_index=True) if frames else None
+    frames = [
+        pd.DataFrame({"method": part.method.name, "case": part.case.name, **_against(part, base)})
+        for part in parts
+        if (base := baselines.get(part.case.name)) and part is not base
+    ]
+    if not frames:
+        return None
+    frame = pd.concat(frames, ignore_index=True).drop(columns="least")
+    before = frame["baseline_charge"].abs().replace(0, np.nan)
+    return frame.assign(change_share=frame["change"] / before)
 
 
 def correlation(parts: Sequence[Billed]) -> pd.DataFrame | None:
@@ -159,13 +169,14 @@ def volatility(tariffs: pd.DataFrame, cases: Sequence[str]) -> pd.DataFrame | No
     wide = rows.pivot(index=keys, columns="case", values="tariff").reindex(
         index=order, columns=list(cases)
     )
-    step = wide.diff(axis=1).abs()
+    before = wide.ffill(axis=1).shift(axis=1)  # a step passes over the cases without the user
+    step = (wide - before).abs()
     return pd.DataFrame(
         {
             "cases": wide.count(axis=1),
             "mean": wide.mean(axis=1),
             "std": wide.std(axis=1, ddof=0),
             "largest_step": step.max(axis=1),
-            "largest_step_share": (step / wide.shift(axis=1).abs().replace(0, np.nan)).max(axis=1),
+            "largest_step_share": (step / before.abs().replace(0, np.nan)).max(axis=1),
         }
     ).reset_index()

@@ -9,8 +9,10 @@ import attrs
 
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.model.errors import GridTariffError, InputError
+from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.allocator import Allocation
-from gridtariff.pricing.case import Case, Progress
+from gridtariff.pricing.case import Case, Progress, yearly_rent
+from gridtariff.pricing.rent import has_prices, net_of_rent
 from gridtariff.running.jobs import DispatchJob, MethodJob
 from gridtariff.running.provenance import Traced, Tracer
 from gridtariff.running.record import versions
@@ -54,6 +56,8 @@ class Parts:
     progress: Progress
     cases: dict[tuple[str, Key], Case] = attrs.field(factory=dict)
     """By the case's name, and the place in the study of its dispatch rule."""
+    samples: dict[tuple[str, Key], Case | GridTariffError] = attrs.field(factory=dict)
+    """The same cases on real hours, where a reduced year has prices."""
     answers: dict[PartKey, Allocation] = attrs.field(factory=dict)
     failures: dict[PartKey, GridTariffError] = attrs.field(factory=dict)
     reused: int = 0
@@ -68,6 +72,11 @@ class Parts:
     def case_of(self, name: str, method: Method) -> Case:
         return self.cases[name, self.rule_of(method).key]
 
+    def rent_source(self, case: Case) -> Case:
+        """Whose rent the study deducts: that of `[dispatch]`, and if it has none, the case's."""
+        common = self.cases[case.name, self.study.dispatch.key]
+        return common if has_prices(common) else case
+
     def fail(self, part: PartKey, key: Key, error: GridTariffError) -> None:
         if isinstance(error, InputError):
             error = InputError(*(self.study.document.locate(key, p) for p in error.problems))
@@ -80,47 +89,63 @@ class Parts:
         prints = Fingerprints(
             versions() | self.study.registry.packages if self.store.folder else None
         )
-        dispatched = self._dispatch(variants, methods, labelled, prints)
+        rules = self.rules(methods)
+        every = {(v.name, key): (v, rule) for v in variants for key, rule in rules.items()}
+        dispatched = {}
+        for place, case, fingerprint in self._dispatch(
+            every, self.study.scenarios, labelled, prints
+        ):
+            if isinstance(case, GridTariffError):
+                self.fail((place[0], ""), place[1], case)
+            else:
+                self.cases[place], dispatched[place] = case, fingerprint
+        if self.study.tariff.deduct_rent:
+            self._deduct_rent()
+        if self.study.sample:
+            priced = {place: every[place] for place, c in self.cases.items() if has_prices(c)}
+            sampled = self._dispatch(priced, self.study.sample, labelled, prints)
+            self.samples = {place: case for place, case, _ in sampled}
         if allocate:
             self._allocate(methods, dispatched, labelled, prints)
         labelled.label = "results"
 
     def _dispatch(
         self,
-        variants: Sequence[Variant],
-        methods: Sequence[Method],
+        wanted: Mapping[tuple[str, Key], tuple[Variant, Choice[DispatchRule]]],
+        scenarios: tuple[Scenario, ...],
         labelled: _Labelled,
         prints: Fingerprints,
-    ) -> dict[tuple[str, Key], str | None]:
-        """Makes the cases, and returns their fingerprints."""
-        study, by_name, tasks = self.study, {variant.name: variant for variant in variants}, {}
-        for variant in variants:
-            for key, rule in self.rules(methods).items():
-                job = DispatchJob(
-                    f"the dispatch rule '{rule.use}'",
-                    rule.instance,
-                    variant.network,
-                    study.scenarios,
+    ) -> Iterator[tuple[tuple[str, Key], Case | GridTariffError, str | None]]:
+        """Each case, or its error, with its fingerprint. They come in the order asked for."""
+        tasks, tariff = {}, self.study.tariff
+        for place, (variant, rule) in wanted.items():
+            author = f"the dispatch rule '{rule.use}'"
+            job = DispatchJob(author, rule.instance, variant.network, scenarios)
+            tasks[place] = Task(job.author, job.run, labelled), prints.of(job)
+        results = dict(self._results(tasks, labelled))
+        for place, (variant, _) in wanted.items():
+            result = results[place]
+            if not isinstance(result, GridTariffError):
+                result = Case(
+                    name=variant.name,
+                    network=variant.network,
+                    scenarios=scenarios,
+                    revenue=variant.revenue,
+                    generator_share=tariff.generator_share,
+                    methods_may_deduct=tariff.deduct_rent is None,
+                    billing=tariff.billing,
+                    dispatches=result,
+                    progress=labelled,
                 )
-                tasks[variant.name, key] = Task(job.author, job.run, labelled), prints.of(job)
-        for (name, key), result in self._results(tasks, labelled):
-            if isinstance(result, GridTariffError):
-                self.fail((name, ""), key, result)
-                continue
-            self.cases[name, key] = Case(
-                name=name,
-                network=by_name[name].network,
-                scenarios=study.scenarios,
-                revenue=by_name[name].revenue,
-                generator_share=study.tariff.generator_share,
-                billing=study.tariff.billing,
-                dispatches=result,
-                progress=labelled,
-            )
+            yield place, result, tasks[place][1]
+
+    def _deduct_rent(self) -> None:
+        """A case whose `[dispatch]` failed has no known rent, so no method can bill it."""
         self.cases = {
-            key: self.cases[key] for key in tasks if key in self.cases
-        }  # in the study's order
-        return {key: tasks[key][1] for key in self.cases}
+            place: net_of_rent(case, yearly_rent(self.rent_source(case)))
+            for place, case in self.cases.items()
+            if (case.name, self.study.dispatch.key) in self.cases
+        }
 
     def _allocate(
         self,
@@ -131,7 +156,8 @@ class Parts:
     ) -> None:
         tasks, keys = {}, {method.name: method.allocator.key for method in methods}
         for (name, key), case in self.cases.items():
-            settings = name, case.revenue, case.generator_share, self.study.tariff.billing
+            tariff = self.study.tariff
+            settings = name, case.revenue, case.deducted_rent, attrs.evolve(tariff, currency="")
             for method in (m for m in methods if self.rule_of(m).key == key):
                 job = MethodJob(f"the method '{method.allocator.use}'", method.allocator.instance)
                 fingerprint = prints.of(job, settings, case, dispatched[name, key])

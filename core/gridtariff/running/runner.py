@@ -15,12 +15,13 @@ from gridtariff.pricing.case import Progress
 from gridtariff.results.results import Results
 from gridtariff.running import measures
 from gridtariff.running.billing import Billed, bill_all
-from gridtariff.running.case_notes import case_warnings
+from gridtariff.running.case_notes import case_notes
 from gridtariff.running.frames import operating_frames
 from gridtariff.running.notes import Note, merged
 from gridtariff.running.parts import Parts, no_progress
 from gridtariff.running.record import hash_inputs, make_record
 from gridtariff.running.store import Store
+from gridtariff.running.study_notes import comparison_notes, study_warnings
 from gridtariff.running.workers import Workers
 from gridtariff.study.config import load_study
 from gridtariff.study.document import StudyLike
@@ -95,15 +96,6 @@ def failure(parts: Parts) -> GridTariffError | None:
     return InputError(*dict.fromkeys(problems)) if problems else None
 
 
-def dispatch_notes(parts: Parts) -> list[Note]:
-    rules = parts.rules(parts.study.methods)
-    return [
-        Note(text, name)
-        for (name, key), case in parts.cases.items()
-        for text in case_warnings(case, rules[key].instance)
-    ]
-
-
 def _stacked(frames: Iterable[pd.DataFrame | None]) -> pd.DataFrame | None:
     present = [frame for frame in frames if frame is not None]
     return (
@@ -120,8 +112,9 @@ def _assemble(
     frames, left_out = operating_frames(cases or [billed[0].case], study.output)
     warnings = [
         *study.document.warnings,
-        *merged([*dispatch_notes(parts), *notes], names),
+        *merged([*case_notes(parts), *notes, *comparison_notes(parts, billed)], names),
         *left_out,
+        *study_warnings(parts),
     ]
 
     tariffs = pd.concat([part.tariffs() for part in billed], ignore_index=True).fillna(0.0)

@@ -27,6 +27,10 @@ class Edits:
     change: Rows = option((), help="For each row, its `id` and the columns that change.")
     remove: tuple[Identifier, ...] = option((), help="Ids of rows to take out of service.")
 
+    def changed(self, column: str = "id") -> list[str]:
+        """The ids of the rows whose change names this column."""
+        return [str(row["id"]) for row in self.change if column in row]
+
 
 @attrs.frozen
 class CaseEdits:

@@ -8,6 +8,8 @@ from typing import Any
 
 import attrs
 
+from gridtariff.dispatch.link_rounding import take_rounding
+from gridtariff.dispatch.proportional import GivenDispatch
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_islands
 from gridtariff.model.errors import InputError, Problem, suggest
@@ -19,6 +21,7 @@ from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
 from gridtariff.results.results import Writer
 from gridtariff.study.document import Document, Key, StudyLike, open_study
+from gridtariff.study.idle_edits import overridden_edits
 from gridtariff.study.methods import Method, load_dispatch, load_methods
 from gridtariff.study.scenarios import load_scenarios
 from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, choose, unknown_keys
@@ -44,6 +47,11 @@ class Tariff:
         "peak",
         help="A user's billed MW: its largest over the scenarios; a generator's `p_max_mw` and a"
         " load's largest; or its mean, weighted by hours.",
+    )
+    deduct_rent: bool | None = option(
+        None,
+        help="Take the congestion rent off the revenue under every method, or under none. By"
+        " default each method decides, and only `mw_mile` does.",
     )
     currency: str = option("money", help='What to call the money in reports, such as "EUR".')
 
@@ -80,6 +88,8 @@ class Study:
     tariff: Tariff
     dispatch: Choice[DispatchRule]
     scenarios: tuple[Scenario, ...]
+    sample: tuple[Scenario, ...]
+    """Real hours, if the scenarios are a reduction of them."""
     variants: tuple[Variant, ...]
     methods: tuple[Method, ...]
     compare: Compare
@@ -105,7 +115,7 @@ def load_study(study: StudyLike) -> Study:
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
     writers, writer_keys = _writers(doc, registry)
     network, source = load_network(doc, registry)
-    scenarios, scenario_keys = load_scenarios(doc, network)
+    year, scenario_keys = load_scenarios(doc, network, (tariff or Tariff()).billing)
     variants, edits = load_cases(
         doc, network, costs if costs_are_sound else None, _checks(dispatch, methods)
     )
@@ -118,15 +128,17 @@ def load_study(study: StudyLike) -> Study:
     if doc.problems or not (network and costs and tariff and dispatch and compare and output):
         notes = [Problem(note, "reinstall or remove it") for note in registry.broken]
         raise InputError(*doc.problems, *notes)
-    doc.warnings += [*registry.broken, *network.warnings]
+    doc.warnings += [*registry.broken, *network.warnings, *year.warnings]
+    rules = [rule.instance for rule in (dispatch, *(m.dispatch for m in methods)) if rule]
     return Study(
         document=doc,
         registry=registry,
         network=network,
         tariff=tariff,
         dispatch=dispatch,
-        scenarios=scenarios,
-        variants=variants,
+        scenarios=year.scenarios,
+        sample=year.sample,
+        variants=tuple(_in_scenarios(variant, year.scenarios, rules) for variant in variants),
         methods=methods,
         compare=compare,
         output=output,
@@ -145,6 +157,17 @@ def load_study(study: StudyLike) -> Study:
             **writer_keys,
         },
     )
+
+
+def _in_scenarios(
+    variant: Variant, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
+) -> Variant:
+    """With what shows only once the scenarios and the rules, the study's first, are known."""
+    given = [isinstance(rule, GivenDispatch) for rule in rules]
+    network, warnings = take_rounding(variant.network, scenarios, given=given[0])
+    if variant.edits:
+        warnings += overridden_edits(variant.edits, scenarios, given=any(given))
+    return attrs.evolve(variant, network=network, warnings=(*variant.warnings, *warnings))
 
 
 def study_registry(doc: Document) -> tuple[Registry, list[Path]]:

@@ -106,9 +106,10 @@ class ProfileFile(TableLayout):
 
     def _from_mw(self, network: Network, profile: Profile) -> Profile:
         """As factors, so that a case that adds a load to a group also adds to its demand."""
-        if (self.of, self.by) == ("load", "user"):
-            return attrs.evolve(profile, in_mw=True)
         covered, column = profile.columns(network)
+        if (self.of, self.by) == ("load", "user"):
+            network_mw = sum_by(column, network.loads.p_mw[covered], len(profile.names))
+            return attrs.evolve(profile, in_mw=True, network_mw=network_mw)
         live = network.live["loads" if self.of == "load" else "generators"]
         total_mw = sum_by(
             column, (nominal_mw(network, self.of) * live)[covered], len(profile.names)

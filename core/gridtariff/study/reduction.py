@@ -1,7 +1,8 @@
-"""Reducing a year to a few weighted levels."""
+"""Reducing a year to a few weighted levels, and what it takes to measure the error of that."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -9,13 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from gridtariff.model.arrays import FloatArray, IntArray, sum_by
+from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.model.profile import Profile, nominal_mw
 from gridtariff.model.scenario import Scenario
+from gridtariff.pricing.case import Billing
 from gridtariff.study.profiles import Year
 
 MOST_ROUNDS = 200
+LOST_PEAK = 0.01  # of a user's own peak: more than this is named
 
 
 def scenarios_of(year: Year) -> tuple[Scenario, ...]:
@@ -23,6 +27,16 @@ def scenarios_of(year: Year) -> tuple[Scenario, ...]:
         Scenario(name=name, hours=hours, profiles=year.profiles, row=row)
         for row, (name, hours) in enumerate(zip(year.names, year.hours.tolist(), strict=True))
     )
+
+
+@attrs.frozen
+class Reduced:
+    """A study's scenarios, and if they are levels, real hours to check them against."""
+
+    scenarios: tuple[Scenario, ...] = ()
+    sample: tuple[Scenario, ...] = ()
+    """Each lasts the hours that it stands for."""
+    warnings: tuple[str, ...] = ()
 
 
 @attrs.frozen
@@ -34,30 +48,48 @@ class Reduction:
         help="The number of scenarios to keep: the peak hour, and means of similar hours.",
         minimum=2,
     )
+    sample_hours: int = option(
+        150,
+        help="Under optimal dispatch, the real hours on which the levels' rent is checked.",
+        minimum=0,
+    )
 
-    def apply(self, network: Network, year: Year) -> Year:
+    def apply(self, network: Network, year: Year, billing: Billing) -> Reduced:
         """The peak stays as it is. The other levels are means, so every load keeps its energy."""
-        if self.levels is None or self.levels >= len(year.names):
-            return year
-        live = network.live["loads"]
-        load_mw = np.array([np.maximum(s.demand_mw(network), 0) @ live for s in scenarios_of(year)])
-        peak, *others = np.argsort(-load_mw, kind="stable")
-        rest = np.array([row for row in others if year.hours[row] > 0], dtype=np.intp)
-        features = np.column_stack([_in_mw(network, profile) for profile in year.profiles])
-        cluster = _k_means(features[rest], year.hours[rest], self.levels - 1)
+        rows = scenarios_of(year)
+        if self.levels is None or self.levels >= len(rows):
+            return Reduced(rows)
+        load_mw = np.array(
+            [np.maximum(s.demand_mw(network), 0) @ network.live["loads"] for s in rows]
+        )
+        levels = scenarios_of(_levels(network, year, load_mw, self.levels))
+        warnings = list(_lost_peaks(network, rows, levels, billing))
+        if len(levels) > self.levels:
+            warnings.append(
+                f"the year has {len(levels):,} levels and not {self.levels:,}, since hours in which"
+                " a user stores and hours in which it gives back cannot share one"
+            )
+        return Reduced(levels, _sample(rows, load_mw, self.sample_hours), tuple(warnings))
 
-        hours = sum_by(cluster, year.hours[rest], 0)
-        weights = np.append(1.0, year.hours[rest] / hours[cluster])
-        mean = sparse.csr_array(
-            (weights, (np.append(0, cluster + 1), np.append(peak, rest))),
-            shape=(len(hours) + 1, len(load_mw)),
-        )
-        order = np.append(0, 1 + np.argsort(-(mean @ load_mw)[1:], kind="stable"))
-        return Year(
-            ("peak", *(f"level {number + 2}" for number in range(len(hours)))),
-            np.append(year.hours[peak], hours)[order],
-            tuple(attrs.evolve(p, values=(mean @ p.values)[order]) for p in year.profiles),
-        )
+
+def _levels(network: Network, year: Year, load_mw: FloatArray, levels: int) -> Year:
+    peak, *others = np.argsort(-load_mw, kind="stable")
+    rest = np.array([row for row in others if year.hours[row] > 0], dtype=np.intp)
+    features = np.column_stack([_in_mw(network, profile) for profile in year.profiles])
+    cluster = _clusters(features[rest], year.hours[rest], levels - 1)
+
+    hours = sum_by(cluster, year.hours[rest], 0)
+    weights = np.append(1.0, year.hours[rest] / hours[cluster])
+    mean = sparse.csr_array(
+        (weights, (np.append(0, cluster + 1), np.append(peak, rest))),
+        shape=(len(hours) + 1, len(load_mw)),
+    )
+    order = np.append(0, 1 + np.argsort(-(mean @ load_mw)[1:], kind="stable"))
+    return Year(
+        ("peak", *(f"level {number + 2}" for number in range(len(hours)))),
+        np.append(year.hours[peak], hours)[order],
+        tuple(attrs.evolve(p, values=(mean @ p.values)[order]) for p in year.profiles),
+    )
 
 
 def _in_mw(network: Network, profile: Profile) -> FloatArray:
@@ -66,10 +98,26 @@ def _in_mw(network: Network, profile: Profile) -> FloatArray:
     return profile.values if profile.in_mw else profile.values * total_mw
 
 
+def _clusters(points: FloatArray, hours: FloatArray, clusters: int) -> IntArray:
+    """No cluster mixes a column's signs, or a battery's charge and discharge would cancel."""
+    cluster = np.zeros(len(points), dtype=np.intp)
+    if not len(points):
+        return cluster
+    signs = (points < 0) & (points > 0).any(axis=0)
+    pattern = np.unique(np.packbits(signs, axis=1), axis=0, return_inverse=True)[1].ravel()
+    pattern_h = np.bincount(pattern, hours)
+    spare = max(clusters - len(pattern_h), 0)
+    extra = np.diff(np.round(spare * pattern_h.cumsum() / pattern_h.sum()), prepend=0)
+    for number, more in enumerate(extra.astype(int).tolist()):
+        own = pattern == number
+        cluster[own] = number * clusters + _k_means(points[own], hours[own], 1 + more)
+    return np.unique(cluster, return_inverse=True)[1]
+
+
 def _k_means(points: FloatArray, weight: FloatArray, clusters: int) -> IntArray:
     """Lloyd's algorithm, started from equal slices of the points in their order: no seed."""
-    cluster = np.arange(len(points)) * clusters // max(len(points), 1)
-    for _ in range(MOST_ROUNDS if len(points) else 0):
+    cluster = np.arange(len(points)) * clusters // len(points)
+    for _ in range(MOST_ROUNDS):
         member: Any = sparse.csr_array((weight, (cluster, np.arange(len(points)))))
         total = member.sum(axis=1)
         centres = (member @ points)[total > 0] / total[total > 0, None]
@@ -77,4 +125,49 @@ def _k_means(points: FloatArray, weight: FloatArray, clusters: int) -> IntArray:
         if (nearest == cluster).all():
             break
         cluster = nearest
-    return np.unique(cluster, return_inverse=True)[1]
+    return cluster
+
+
+def _sample(rows: Sequence[Scenario], load_mw: FloatArray, size: int) -> tuple[Scenario, ...]:
+    """One row from each slice of the load duration curve.
+
+    The slices are thinnest at its two ends, where congestion is rare and dear.
+    """
+    if size >= len(rows):
+        return tuple(rows)
+    order = np.argsort(-load_mw, kind="stable")
+    elapsed_h = np.array([row.hours for row in rows])[order].cumsum()
+    edges_h = elapsed_h[-1] * (1 - np.cos(np.linspace(0, np.pi, size + 1))) / 2
+    picked = order[np.searchsorted(elapsed_h, (edges_h[1:] + edges_h[:-1]) / 2)]
+    hours = sum_by(picked, np.diff(edges_h), len(rows))
+    return tuple(
+        attrs.evolve(rows[row], hours=float(hours[row])) for row in np.flatnonzero(hours).tolist()
+    )
+
+
+def _peaks_mw(network: Network, scenarios: Sequence[Scenario], billing: Billing) -> FloatArray:
+    """What each load takes, what it gives, and what each generator could give, at the most."""
+    peak_mw = np.zeros(2 * len(network.loads) + len(network.generators))
+    for scenario in scenarios:
+        demand_mw = scenario.demand_mw(network) * network.live["loads"]
+        capacity_mw = scenario.capacity_mw(network) * network.live["generators"]
+        mw = np.concatenate([demand_mw, -demand_mw, capacity_mw * (billing == "peak")])
+        np.maximum(peak_mw, mw, out=peak_mw)
+    return peak_mw
+
+
+def _lost_peaks(
+    network: Network, rows: Sequence[Scenario], levels: Sequence[Scenario], billing: Billing
+) -> Iterator[str]:
+    if billing == "energy":
+        return
+    real_mw, kept_mw = _peaks_mw(network, rows, billing), _peaks_mw(network, levels, billing)
+    lost = np.flatnonzero(kept_mw < (1 - LOST_PEAK) * real_mw)
+    if lost.size:
+        ids = np.concatenate([network.loads.id, network.loads.id, network.generators.id])
+        lost = lost[np.argsort((kept_mw - real_mw)[lost])]
+        users = listing(f"{ids[i]} ({kept_mw[i]:,.4g} of {real_mw[i]:,.4g} MW)" for i in lost)
+        yield (
+            f"the reduction loses the own peak of {users}, and peaks are billed; raise levels,"
+            " or remove [reduction]"
+        )

@@ -6,16 +6,17 @@ from typing import Any
 
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
+from gridtariff.pricing.case import Billing
 from gridtariff.study.document import Document
 from gridtariff.study.profiles import ProfileFile, join
-from gridtariff.study.reduction import Reduction, scenarios_of
+from gridtariff.study.reduction import Reduced, Reduction
 from gridtariff.study.sections import as_list, build, distinct
 from gridtariff.study.values import plain
 
 
 def load_scenarios(
-    doc: Document, network: Network | None
-) -> tuple[tuple[Scenario, ...], dict[str, Any]]:
+    doc: Document, network: Network | None, billing: Billing
+) -> tuple[Reduced, dict[str, Any]]:
     """The scenarios, and the resolved keys that define them."""
     before = len(doc.problems)
     if doc.data.get("profiles"):
@@ -23,17 +24,18 @@ def load_scenarios(
             doc.fail(
                 ("scenarios",), "the study has both scenarios and profiles", "keep one of them"
             )
-        scenarios, keys = _from_profiles(doc, network)
+        year, keys = _from_profiles(doc, network, billing)
     else:
         if "reduction" in doc.data:
             doc.fail(
                 ("reduction",), "there are no [[profiles]] to reduce", "add one, or remove this"
             )
-        scenarios = _listed(doc, network)
-        keys = {"scenarios": plain(scenarios)}
+        year = Reduced(_listed(doc, network))
+        keys = {"scenarios": plain(year.scenarios)}
+    scenarios = year.scenarios
     if scenarios and len(doc.problems) == before and not any(s.hours for s in scenarios):
         doc.fail((next(iter(keys)),), "the scenarios last 0 hours in all", "give one some hours")
-    return scenarios, keys
+    return year, keys
 
 
 def _listed(doc: Document, network: Network | None) -> tuple[Scenario, ...]:
@@ -47,8 +49,8 @@ def _listed(doc: Document, network: Network | None) -> tuple[Scenario, ...]:
 
 
 def _from_profiles(
-    doc: Document, network: Network | None
-) -> tuple[tuple[Scenario, ...], dict[str, Any]]:
+    doc: Document, network: Network | None, billing: Billing
+) -> tuple[Reduced, dict[str, Any]]:
     before, files, tables = len(doc.problems), [], []
     reduction = build(doc, ("reduction",), Reduction, doc.data.get("reduction", {}))
     for key, entry in as_list(doc, ("profiles",), doc.data["profiles"]):
@@ -60,5 +62,5 @@ def _from_profiles(
     keys = {"profiles": plain(files), "reduction": plain(reduction)}
     if network and reduction and len(doc.problems) == before and not doc.network_is_draft:
         with doc.collecting(("profiles",)):
-            return scenarios_of(reduction.apply(network, join(tables))), keys
-    return (), keys
+            return reduction.apply(network, join(tables), billing), keys
+    return Reduced(), keys

@@ -12,9 +12,9 @@ import attrs
 from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.model.network import Network
 from gridtariff.pricing.costs import Costs, scaled_costs, total_cost
-from gridtariff.pricing.standard_costs import with_standard_costs
 from gridtariff.study.cases import CaseEdits
 from gridtariff.study.document import Document, Key
+from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service
 from gridtariff.study.sections import as_list, build, distinct
 
 Check: TypeAlias = Callable[[Network], Iterable[Problem]]
@@ -28,6 +28,8 @@ class Variant:
     name: str
     network: Network
     revenue: float
+    edits: CaseEdits | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def load_cases(
@@ -39,7 +41,7 @@ def load_cases(
     distinct(doc, {key: edits.name for key, edits in listed.items()}, "case", [BASE])
     if base is None:
         return (), tuple(listed.values())
-    before, unplaced = len(doc.problems), 0.0
+    before, unplaced, complete = len(doc.problems), 0.0, base
     if (
         costs
         and doc.network_is_draft
@@ -48,10 +50,11 @@ def load_cases(
         costs = None  # they cannot be joined to it
     elif costs and not doc.network_is_draft:
         with doc.collecting(("costs",)):
-            base, unplaced, warnings = costs.completed(base)
-            doc.warnings += warnings
+            base, unplaced, warnings = costs.with_register(base)
+            complete = costs.completed(base)
+            doc.warnings += [*warnings, *costs.free_assets(base), *costs.warnings(complete)]
     joined = [(("costs",), costs.check)] if costs and len(doc.problems) == before else []
-    _check(doc, base, [*checks, *joined])
+    _check(doc, complete, [*checks, *joined])
     if not costs or len(doc.problems) > before or doc.network_is_draft:
         return (), tuple(listed.values())
     return _priced_cases(doc, base, costs, unplaced, listed, checks), tuple(listed.values())
@@ -65,13 +68,16 @@ def _priced_cases(
     listed: dict[Key, CaseEdits],
     checks: list[tuple[Key, Check]],
 ) -> tuple[Variant, ...]:
-    """`unplaced` is the cost that belongs to no branch."""
-    rate = costs.scale(base, unplaced)
+    """`unplaced` is the cost that belongs to no branch.
+
+    Cases edit a network without the costs that a rule or a standard gives, so these follow edits.
+    """
+    rate = costs.scale(costs.completed(base), unplaced)
     start, unplaced = costs.own_costs(base, rate), unplaced * rate
-    priced = costs.priced(start, rate)
+    priced = costs.priced(costs.completed(start, rate), rate)
     variants = {BASE: Variant(BASE, priced, costs.total or total_cost(priced) + unplaced)}
     unpriced = {BASE: (start, 1.0)}  # each case's network as edited, and the factor on its costs
-    known = [BASE]
+    known, free_in_base = [BASE], costs.free_assets(start)
     for key, edits in listed.items():
         if edits.after not in known:
             doc.fail(
@@ -82,20 +88,24 @@ def _priced_cases(
             continue
         parent, scale = unpriced[edits.after]
         network, before = edits.apply(doc, key, parent), len(doc.problems)
-        if network:
-            network = with_standard_costs(network, costs.standard, rate)
-            every = [(key, check) for _, check in checks]
-            _check(doc, network, [*every, (key, partial(costs.check, edited=True))])
-        if network is None or len(doc.problems) > before:
+        if network is None:
             continue
-        priced = costs.priced(network, rate)
+        complete, every = costs.completed(network, rate), [(key, check) for _, check in checks]
+        _check(doc, complete, [*every, (key, partial(costs.check, edited=True))])
+        if len(doc.problems) > before:
+            continue
+        priced = costs.priced(complete, rate)
         if edits.keep_revenue:
             scale = variants[edits.after].revenue / (total_cost(priced) + unplaced)
-        unpriced[edits.name] = network, scale * edits.cost_scale
-        priced = scaled_costs(priced, scale * edits.cost_scale)
-        variants[edits.name] = Variant(
-            edits.name, priced, total_cost(priced) + unplaced * scale * edits.cost_scale
+        scale *= edits.cost_scale
+        unpriced[edits.name], priced = (network, scale), scaled_costs(priced, scale)
+        warnings = (
+            *edits_out_of_service(edits, parent, network),
+            *cost_in_other_units(edits, parent, network, rate if costs.rule == "given" else 1.0),
+            *(text for text in costs.free_assets(network) if text not in free_in_base),
         )
+        revenue = total_cost(priced) + unplaced * scale
+        variants[edits.name] = Variant(edits.name, priced, revenue, edits, warnings)
     return tuple(variants.values())
 
 
