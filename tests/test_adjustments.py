@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from grids import BY_REACTANCE, column, problems, run
+from grids import BY_REACTANCE, column, network, problems, run
 
 SIX = "example:six_bus"
 UNIFORM = 2010.3 / 2 / 145
@@ -136,3 +136,32 @@ def test_steps_chain_and_each_has_its_column():
         tariffs[["locational", "stamp", "zones", "cap"]].sum(axis=1), tariffs["tariff"]
     )
     assert tariffs.query("method == 'm1'")[["zones", "cap"]].any().all()
+
+
+CHAIN = network([(1, 2, 0.1), (2, 3, 0.1)], [(1, 500)], [(2, 100), (3, 50)])
+LOAD_CAP = {"use": "bounds", "name": "load cap", "side": "loads", "cap": 8}
+
+
+def generator_cap(cap):
+    return {"use": "bounds", "side": "generators", "cap": cap, "borne_by": "loads"}
+
+
+def test_a_later_limit_keeps_an_earlier_one():
+    results = run(CHAIN, {"use": "tracing", "adjustments": [LOAD_CAP, generator_cap(6)]})
+    assert column(results).tolist() == pytest.approx([6, 7, 8])
+    assert results.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("later", "words"),
+    [
+        (generator_cap(5), "D3 (9.66667, limit 8)"),
+        ({"use": "bounds", "side": "loads", "floor": 8.5, "borne_by": "generators"}, "D2 (8.5,"),
+        ({"use": "blend", "method": "m0", "weight": 0.5}, "D3 (10.6667, limit 8)"),
+    ],
+)
+def test_a_limit_that_cannot_be_kept_is_reported(later, words):
+    results = run(CHAIN, "tracing", {"use": "tracing", "adjustments": [LOAD_CAP, later]})
+    (warning,) = results.warnings
+    assert warning.startswith("m1: a later adjustment undoes the limit of 'load cap' for")
+    assert words in warning

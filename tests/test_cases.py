@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import gridtariff as gt
 from grids import network, problems, run
 
 LINE = [(1, 2, 0.1), (2, 3, 0.3)]
@@ -70,3 +71,63 @@ def test_costs_follow_the_assets():
 )
 def test_faulty_cases(edits, message):
     assert message in problems(GRID, "nodal_lrmc", cases=[{"name": "a"} | edits])
+
+
+def test_standard_costs_follow_an_edit():
+    grid = GRID.replace(
+        branches=GRID.branches.replace(annual_cost=[700, np.nan]),
+        buses=gt.Buses(id=[1, 2, 3], kv=220),
+    )
+    both = {"change": [{"id": name, "rating_mw": 400} for name in ("1-2", "2-3")]}
+    cases = [
+        {"name": "uprated", "branches": both},
+        {
+            "name": "back",
+            "after": "uprated",
+            "branches": {"change": [{"id": "2-3", "rating_mw": 50}]},
+        },
+    ]
+    for total, expected in ((None, [1200, 2700, 950]), (2400, [2400, 5400, 1900])):
+        costs = {"standard": [{"kv": 220, "per_mw": 5}], "total": total}
+        summary = run(grid, cases=cases, costs=costs).summary
+        assert summary["collected"].tolist() == pytest.approx(expected)
+
+
+def test_a_cost_that_the_total_does_not_scale_is_named():
+    case = {"name": "dearer", "branches": {"change": [{"id": "2-3", "annual_cost": 1100}]}}
+    results = run(GRID, cases=[case], costs={"total": 4000})
+    assert results.summary["collected"].tolist() == pytest.approx([4000, 3100])
+    assert "write 2,200.00 for 1,100.00" in results.warnings[0]
+    assert run(GRID, cases=[case]).warnings == ()
+
+
+@pytest.mark.parametrize(("by", "heading"), [("user", "D2,D3"), ("bus", "2,3")])
+def test_a_new_load_carries_its_profile_with_it(by, heading, tmp_path):
+    (tmp_path / "load.csv").write_text(f"hour,{heading}\n1,100,50\n2,80,40\n")
+    grid = network(LINE, [(1, 500)], [(2, 100), (3, 50)])
+    case = {"name": "doubled", "loads": {"change": [{"id": "D3", "p_mw": 100}]}}
+    profiles = [{"file": tmp_path / "load.csv", "by": by, "unit": "mw"}]
+    tariffs = run(grid, cases=[case], profiles=profiles).tariffs
+    assert tariffs.query("user == 'D3'")["charge"].tolist() == pytest.approx([1000 / 3, 500])
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ({"loads": {"change": [{"id": "D3", "p_mw": 9}]}}, "new p_mw of load D3 has no effect"),
+        ({"generators": {"change": [{"id": "G1", "p_mw": 9}]}}, 'only the dispatch "given"'),
+        ({"loads": {"change": [{"id": "Doff", "p_mw": 9}]}}, "edit of load Doff has no effect"),
+        ({"loads": {"add": [{"id": "new", "bus": "off", "p_mw": 9}]}}, "load new has no effect"),
+        (
+            {"branches": {"change": [{"id": "1-2", "length_km": 9}]}},
+            "change no bill from case 'base'",
+        ),
+        ({"branches": {"add": [NEW]}}, "count as free: 1-3"),
+    ],
+)
+def test_an_edit_without_effect_says_why(edits, words):
+    buses = gt.Buses(id=[1, 2, 3, "off"], in_service=[True, True, True, False])
+    grid = network(LINE, [(1, 200)], [(3, 80), ("off", 5)], buses=buses)
+    sections = {"scenarios": [{"name": "s", "load_mw": {"D3": 70}}], "costs": {"unpriced": "zero"}}
+    results = run(grid, "nodal_lrmc", cases=[{"name": "a"} | edits], **sections)
+    assert any(text.startswith("case 'a': ") and words in text for text in results.warnings)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import gridtariff as gt
-from grids import BY_REACTANCE, PER_MW, ROOT, column, problems, random_network, run
+from grids import BY_REACTANCE, PER_MW, ROOT, column, network, problems, random_network, run
 from planning import GROWING, TRIANGLE
 
 SCENARIOS = [
@@ -154,3 +154,21 @@ def test_the_explain_command(cli):
     ]:
         done = cli("explain", study, *words)
         assert (done.exit_code, message in done.stderr) == (2, True)
+
+
+def test_users_that_stop_or_leave_still_count():
+    units = {"marginal_cost": [10, 50, 0], "p_mw": [100, 0, 50]}
+    rows, loads = [(1, 2, 0.1), (2, 3, 0.1)], [(2, 50), (3, 25)]
+    grid = network(rows, [(1, 500), (3, 500), (2, 0)], loads, generator_columns=units)
+    cases = [{"name": "out", "loads": {"remove": ["D3"]}}, {"name": "dear", "cost_scale": 2}]
+    rules = [{"use": "pro_rata", "dispatch": {"use": use}} for use in ("pro_rata", "opf", "given")]
+    results = run(grid, *rules, cases=cases)
+    under_opf = results.summary.iloc[1]
+    assert under_opf[["generator_winners", "generator_losers"]].tolist() == [1, 1]
+    step = results.volatility.query("method == 'm0' and user == 'D3'").iloc[0]
+    assert [step["largest_step"], step["largest_step_share"]] == pytest.approx([1000 / 75, 1])
+
+    # G2 is a user only under the given dispatch.
+    winners = run(grid, *rules, compare={"baseline": "m2"}).winners.query("method == 'm0'")
+    assert winners.set_index("user")["change"]["G2"] == pytest.approx(-1000 / 3)
+    assert winners["change"].sum() == pytest.approx(0, abs=1e-9)

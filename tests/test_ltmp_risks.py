@@ -4,10 +4,10 @@ import itertools
 import numpy as np
 import pytest
 
-from grids import ROOT, network, random_network
+from grids import ROOT, network, random_network, run
 from gridtariff_ltmp.adequacy import Adequacy
 from oracles import least_shed_mw
-from planning import TRIANGLE, assess, rts
+from planning import LTMP, TRIANGLE, assess, rts
 
 
 def assert_near(row, name, expected):
@@ -150,3 +150,63 @@ def test_exposure_equals_enumerating_the_corners(seed):
 @pytest.mark.parametrize(("trapezoid", "expected"), [([0, 0, 0.1, 0.2], 0), ([1, 1, 5, 6], 1)])
 def test_exposure_lies_between_0_and_1(trapezoid, expected):
     assert assess(TRIANGLE, exposure={"trapezoid": trapezoid})["exposure"] == expected
+
+
+HYDRO_AND_GAS = network(
+    [("A", "B", 0.1)],
+    [("A", 90), ("B", 100)],
+    [("B", 100)],
+    branch_columns={"outages_per_year": 0},
+    generator_columns={"marginal_cost": [0, 20], "mttf_h": [1, 900], "mttr_h": [0, 100]},
+)
+DRY = {"name": "dry", "availability": {"GA": 0.5}}
+
+
+@pytest.mark.parametrize(
+    ("curve", "scenarios", "short_mw"),
+    [
+        (None, [DRY], 55),
+        (None, [DRY | {"hours": 24}], 55),
+        ([1] * 24, [DRY], 55),
+        ([1] * 8760, [DRY], 55),
+        ([1, 0.5, 0.5], [DRY | {"hours": 2190}, {"name": "wet", "hours": 6570}], 65 / 12 + 10 / 4),
+        ([1, 0.5], [DRY | {"hours": 1}, {"name": "wet", "hours": 1}], 55 / 2),  # row by row
+    ],
+)
+def test_eens_is_a_years_and_counts_availability(curve, scenarios, short_mw, tmp_path):
+    """The gas unit is out a tenth of the time. `short_mw` is the mean shortfall then."""
+    reliability = {"relative_error": 0.02}
+    if curve:
+        np.savetxt(path := tmp_path / "curve.csv", curve, header="load", comments="")
+        reliability["load_curve"] = path
+    method = LTMP | {"candidates": [], "reliability": reliability}
+    found = run(HYDRO_AND_GAS, method, scenarios=scenarios).tables["m0"]["criteria"].iloc[0]
+    assert_near(found, "eens_mwh", 0.1 * short_mw * 8760)
+
+
+def unserved_power(grid, trapezoid):
+    method = LTMP | {"candidates": [], "exposure": {"trapezoid": trapezoid}}
+    return run(grid, method).tables["m0"]["unserved_power"]
+
+
+def test_the_membership_function_of_unserved_power():
+    grid = network([(1, 2, 0.1)], [(1, 900)], [(2, 100)], generator_columns={"marginal_cost": 1})
+    found = unserved_power(grid, [0.7, 0.8, 0.9, 1.3])
+    assert found["membership"].round(6).tolist() == sorted([0.75, *np.arange(11) / 10])
+    expected = np.maximum(30 - 40 * found["membership"], 0)
+    np.testing.assert_allclose(
+        found[["least_mw", "most_mw"]].T, [0 * expected, expected], atol=1e-6
+    )
+    found = unserved_power(grid, [0.9, 1.1, 1.2, 1.3])
+    np.testing.assert_allclose(found["most_mw"], 30 - 10 * found["membership"])
+    np.testing.assert_allclose(found["least_mw"], np.maximum(20 * found["membership"] - 10, 0))
+
+
+def test_the_least_unserved_power_need_not_be_at_the_lowest_loads():
+    rows, columns = [(1, 2, 0.1), (1, 3, 0.1), (2, 3, 0.1)], {"rating_mw": [500, 500, 10]}
+    units = {"marginal_cost": 1}
+    grid = network(
+        rows, [(1, 900)], [(2, 100), (3, 200)], branch_columns=columns, generator_columns=units
+    )
+    core = unserved_power(grid, [0.5, 0.9, 1.1, 1.5]).iloc[-1]  # the loads may differ by 30 MW
+    assert [core["least_mw"], core["most_mw"]] == pytest.approx([180 - 110 - 30, 220 - 90 - 30])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridtariff as gt
@@ -12,6 +13,7 @@ from grids import (
     run,
 )
 from oracles import by_bus, dense_ptdf
+from samples import outside
 
 TRACING = {"use": "tracing"}
 LEVELS = [
@@ -138,3 +140,46 @@ def test_written_flows_can_be_given_back(tmp_path):
     first.write(tmp_path)
     again = run(random_network(1), TRACING | {"flows": tmp_path / "flows.csv"}, scenarios=LEVELS)
     assert again.tariffs.equals(first.tariffs)
+
+
+def test_metered_output_is_not_rescaled_when_flows_are_measured(tmp_path):
+    """Bialek's four buses, which balance with their 14 MW of losses."""
+    rows = [(1, 2, 0.1), (2, 4, 0.1), (1, 4, 0.1), (1, 3, 0.1), (3, 4, 0.1)]
+    units = {"p_mw": [400, 114]}
+    grid = network(rows, [(1, 400), (2, 114)], [(3, 300), (4, 200)], generator_columns=units)
+    path = tmp_path / "flows.csv"
+    path.write_text(
+        "branch,flow_mw,loss_mw\n1-2,60,1\n2-4,173,2\n1-4,115,3\n1-3,225,7\n3-4,-82,1\n"
+    )
+    study = {"network": grid, "dispatch": {"use": "given"}, "writers": []}
+    study["methods"] = [TRACING | {"flows": path, "name": "m0"}]
+    for _ in range(2):  # the second run takes the stored dispatch
+        results = gt.run(study, out=tmp_path / "out")
+        usage = results.tables["m0"]["usage"].query("branch == '2-4' and user == 'G1'")
+        assert usage["flow_mw"].tolist() == pytest.approx([59])
+        assert column(results, "mw")["generator"].tolist() == [400, 114]
+        path.write_text(path.read_text() + "\n")
+    assert column(results, "charge")["generator", "G2"] == pytest.approx(
+        500 * 114 / 173 * (1 + 171 / 283)
+    )
+    assert set(gt.explain(study, "G2")["part"]) == {"branch", "stamp"}
+
+
+def test_given_output_stays_scaled_where_the_flows_are_of_that(tmp_path):
+    grid = FORK.replace(generators=FORK.generators.replace(p_mw=[60, 40]))
+    sections = {"scenarios": [{"name": "half", "load_scale": 0.5}], "dispatch": {"use": "given"}}
+    first = run(grid, TRACING, writers=[], **sections)
+    again = run(grid, TRACING | {"flows": first.write(tmp_path) / "flows.csv"}, **sections)
+    assert again.tariffs.equals(first.tariffs)
+
+
+@pytest.mark.parametrize("kind", ["generator", "load"])
+def test_europes_measured_flows_give_infrafairs_compensation(kind):
+    folder = outside("europe")
+    results = run(folder, TRACING | {"flows": folder / "flows.csv"}, dispatch={"use": "given"})
+    paid = results.tables["m0"]["compensation"].query("kind == @kind")
+    paid = paid.assign(owner=paid["owner"].str.split("+"))
+    paid = paid.assign(charge=paid["charge"] / paid["owner"].map(len)).explode("owner")
+    expected = pd.read_csv(folder / f"published_{kind}.csv", index_col=0)
+    found = paid.pivot_table("charge", "owner", "zone", "sum").reindex_like(expected).fillna(0)
+    np.testing.assert_allclose(found, expected, atol=0.51, rtol=0)
