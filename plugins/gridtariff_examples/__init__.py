@@ -1,4 +1,4 @@
-"""Networks and a study that come with the package."""
+"""Networks and studies that come with the package."""
 
 from pathlib import Path
 
@@ -29,4 +29,5 @@ def gridtariff_readers() -> dict[str, type[Reader]]:
 
 @hookimpl
 def gridtariff_templates() -> dict[str, str]:
-    return {"default": (HERE / "study.toml").read_text(encoding="utf-8")}
+    files = {"default": "study.toml", "expansion": "expansion.toml"}
+    return {name: (HERE / file).read_text(encoding="utf-8") for name, file in files.items()}
