@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 import sys
 import time
 import traceback
@@ -43,6 +44,8 @@ _BASES = {
     "adjustments": Adjustment,
     "writers": Writer,
 }
+_HOOKS = [hook for hook in vars(hookspecs) if hook.startswith("gridtariff_")]
+_CHECKED: dict[str, tuple[list[object], pluggy.PluginManager]] = {}
 
 
 @attrs.frozen
@@ -73,13 +76,16 @@ class _Core:
         }
 
 
+_CORE = _Core()
+
+
 def _installed() -> tuple[object, ...]:
     """Changes when a package is installed or removed, as may happen under a notebook."""
     found: list[object] = [*sys.path]
     for folder in sys.path:
-        with suppress(OSError):
-            infos = [p for p in Path(folder).iterdir() if p.name.endswith("-info")]
-            found += [(info, state_of(info / "entry_points.txt")) for info in infos]
+        with suppress(OSError), os.scandir(folder or ".") as entries:
+            infos = [entry.path for entry in entries if entry.name.endswith("-info")]
+            found += [(info, state_of(f"{info}/entry_points.txt")) for info in infos]
     return tuple(found)
 
 
@@ -91,16 +97,31 @@ def _entry_points(installed: tuple[object, ...]) -> list[tuple[metadata.EntryPoi
     return [(entry, packages[entry.dist] if entry.dist else entry.name) for entry in entries]
 
 
+def _manager_of(name: str, plugin: object, package: str) -> pluggy.PluginManager:
+    manager = pluggy.PluginManager("gridtariff")
+    manager.add_hookspecs(hookspecs)
+    for function, _ in inspect.getmembers(plugin, inspect.isroutine):
+        if function not in _HOOKS and manager.parse_hookimpl_opts(plugin, function):
+            raise PluginError(
+                f"the plugin {name} ({package}) has an unknown hook '{function}':"
+                f" {suggest(function, _HOOKS)}"
+            )
+    try:
+        manager.register(plugin, name)
+    except (pluggy.PluginValidationError, ValueError) as error:
+        raise PluginError(f"the plugin {name} ({package}) is not valid: {error}") from None
+    return manager
+
+
 class Registry:
     """The installed plugins. One that fails to load is noted in `broken`, and the others work."""
 
     def __init__(self) -> None:
-        self._manager = pluggy.PluginManager("gridtariff")
-        self._manager.add_hookspecs(hookspecs)
+        self._managers: list[pluggy.PluginManager] = []
         self.packages: dict[str, str] = {}
         """The package and version that each plugin comes from."""
         self.broken: list[str] = []
-        self._add("gridtariff", _Core(), f"gridtariff {metadata.version('gridtariff')}")
+        self._add("gridtariff", _CORE, f"gridtariff {metadata.version('gridtariff')}")
         for entry, package in _entry_points(_installed()):
             try:
                 plugin = entry.load()
@@ -148,20 +169,17 @@ class Registry:
         return {kind: list(hook.function()) for kind, hook in hooks if hook.plugin_name == name}
 
     def _hooks(self, kind: str) -> list[Any]:
-        return list(getattr(self._manager.hook, f"gridtariff_{kind}").get_hookimpls())
+        callers = [getattr(manager.hook, f"gridtariff_{kind}") for manager in self._managers]
+        return [hook for caller in callers for hook in caller.get_hookimpls()]
 
     def _add(self, name: str, plugin: object, package: str) -> None:
-        hooks = [hook for hook in vars(hookspecs) if hook.startswith("gridtariff_")]
-        for function, _ in inspect.getmembers(plugin, inspect.isroutine):
-            if function not in hooks and self._manager.parse_hookimpl_opts(plugin, function):
-                raise PluginError(
-                    f"the plugin {name} ({package}) has an unknown hook '{function}':"
-                    f" {suggest(function, hooks)}"
-                )
-        try:
-            self._manager.register(plugin, name)
-        except (pluggy.PluginValidationError, ValueError) as error:
-            raise PluginError(f"the plugin {name} ({package}) is not valid: {error}") from None
+        if name in self.packages:
+            raise PluginError(f"the plugin {name} ({package}) is listed twice")
+        # Checking a plugin is slow. It is done again if its hooks change, as on a reload.
+        hooks = [plugin, *(getattr(plugin, hook, None) for hook in _HOOKS)]
+        if name not in _CHECKED or _CHECKED[name][0] != hooks:
+            _CHECKED[name] = hooks, _manager_of(name, plugin, package)
+        self._managers.append(_CHECKED[name][1])
         self.packages[name] = package
 
     def get(self, kind: Kind) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import typing
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args, get_origin
 
@@ -24,6 +25,7 @@ from gridtariff.study.values import (
 
 T = TypeVar("T")
 FAULTY = object()
+_type_hints = lru_cache(maxsize=256)(typing.get_type_hints)
 
 
 @attrs.frozen
@@ -41,7 +43,7 @@ class Choice(Generic[T]):
 
 def options_of(cls: type) -> dict[str, tuple[attrs.Attribute[Any], Any]]:
     """The keys that a class takes, each with its field and its type."""
-    hints = typing.get_type_hints(cls)
+    hints = _type_hints(cls)
     return {f.alias: (f, hints.get(f.name, Any)) for f in attrs.fields(cls) if is_option(f)}
 
 
