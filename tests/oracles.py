@@ -1,5 +1,7 @@
 """Slow, literal computations that share no code with the product."""
 
+import itertools
+
 import numpy as np
 from pypower.api import ppoption, rundcpf
 from scipy.optimize import linprog
@@ -51,29 +53,36 @@ def pypower_flows(case, dispatch):
     return solved["branch"][live, 13]
 
 
+def least_under_caps(cost, rows, caps, **more):
+    """The caps leave a set so thin that a solver may call it empty, by the last digits of a sum."""
+    exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    for slack, presolve in itertools.product([1e-11, 1e-10, 1e-9], [True, False]):
+        options = exact | {"presolve": presolve}
+        result = linprog(cost, A_ub=rows, b_ub=caps + slack, options=options, **more)
+        if result.success:
+            return result.fun
+    raise AssertionError(result.message)
+
+
 def lexicographic_min_max(rows, offset, equalities, right):
     """Of `rows @ x + offset` over `equalities @ x = right`, `x >= 0`.
 
     It uses no duals: an agent is fixed when an LP of its own cannot take it below the level.
     """
     level = np.full(len(rows), np.nan)
-    exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     while (free := np.isnan(level)).any():
-        z = linprog(
+        z = least_under_caps(
             np.append(np.zeros(rows.shape[1]), 1),
-            A_ub=np.column_stack([rows, -1.0 * free]),
-            b_ub=np.where(free, 0, level + 1e-11) - offset,
+            np.column_stack([rows, -1.0 * free]),
+            np.where(free, 0, level) - offset,
             A_eq=np.column_stack([equalities, np.zeros(len(right))]),
             b_eq=right,
             bounds=[(0, None)] * rows.shape[1] + [(None, None)],
-            options=exact,
-        ).fun
-        caps = np.where(free, z, level) + 1e-11 - offset
-        lowest = [
-            linprog(row, A_ub=rows, b_ub=caps, A_eq=equalities, b_eq=right, options=exact).fun
-            for row in rows
-        ]
-        slack = np.where(free, z - (lowest + offset), np.inf)
+        )
+        caps = np.where(free, z, level) - offset
+        lowest = [least_under_caps(r, rows, caps, A_eq=equalities, b_eq=right) for r in rows[free]]
+        slack = np.full(len(rows), np.inf)
+        slack[free] = z - (lowest + offset[free])
         level[slack <= max(slack.min(), 1e-7)] = z
     return level
 

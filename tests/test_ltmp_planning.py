@@ -79,12 +79,13 @@ def every_plan(extra_in_last_year=(0, 0)):
         ({"limits": {"investment": 2e7}}, lambda plan, money: (plan @ [9, 4, 13]).sum() <= 20),
         (
             {"minimise": "operation", "aspirations": {"max_investment": 2.4e7}},
-            lambda plan, money: money <= 2.4e7,
+            lambda plan, money: round(money, 2) <= 2.4e7,
         ),
-        ({"aspirations": {"min_investment": 3.3e7}}, lambda plan, money: money >= 3.3e7),
+        ({"aspirations": {"min_investment": 3.3e7}}, lambda plan, money: round(money, 2) >= 3.3e7),
     ],
 )
 def test_both_searches_agree_with_enumeration(search, keys, allowed):
+    # Some plans cost exactly a level, as 13 + 22 / 1.1 is 33. So money is compared to the cent.
     weight = keys.get("minimise") != "operation"
     best = min(cost + weight * money for plan, cost, money in every_plan() if allowed(plan, money))
     found = run(TRIANGLE, GROWING | keys | {"search": search}).tables["m0"]["plans"].iloc[0]
