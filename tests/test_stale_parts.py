@@ -1,6 +1,6 @@
 """A resumed run gives what a fresh one does, whatever was edited in between."""
 
-import importlib
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -99,6 +99,7 @@ SOURCES = {
 
 
 @pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.sample(source=["lazy import", "read on loading", "read when run"])
 def test_a_part_is_reused_until_what_its_plugin_uses_changes(restart, source):
     top, inside, file = SOURCES[source]
     plugin(top, inside)
@@ -195,6 +196,18 @@ def test_a_class_made_by_a_function_is_never_reused(restart):
 
     for rate in (1.0, 2.0):
         assert resumed(STUDY | {"methods": [method(rate)]}) == (rate, False)
+
+
+def test_odd_entries_among_the_modules_do_no_harm(restart, monkeypatch):
+    write("sleeper.py", "raise RuntimeError")
+    spec = importlib.util.find_spec("sleeper")
+    lazy = importlib.util.module_from_spec(spec)
+    importlib.util.LazyLoader(spec.loader).exec_module(lazy)
+    plugin(inside="rate = 1\n        if not rate: import sleeper, blocked, bare")
+    restart()
+    for name, module in {"sleeper": lazy, "blocked": None, "bare": object()}.items():
+        monkeypatch.setitem(sys.modules, name, module)
+    assert [resumed(), resumed()] == [(1, False), (1, True)]
 
 
 RULE = """

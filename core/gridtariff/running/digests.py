@@ -67,6 +67,7 @@ def tree_digest(root: Path, loaded_ns: int) -> str:
     return digest_of(texts)
 
 
+@lru_cache(maxsize=4096)
 def is_installed(path: Path) -> bool:
     return any(site in path.parts for site in SITES)
 

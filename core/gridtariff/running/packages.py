@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from functools import cache, lru_cache
 from importlib import metadata, util
 from pathlib import Path
+from typing import Any
 
 from gridtariff.files.opened import FileState, state_of
 from gridtariff.registry import STUDY_FILES
@@ -52,34 +53,42 @@ def packages_of(cls: type) -> set[str]:
     return {base.__module__.partition(".")[0] for base in cls.__mro__} - {"builtins", "abc"}
 
 
-@cache
-def _standard_library() -> Path:
-    return Path(sysconfig.get_path("stdlib"))
+@lru_cache(maxsize=4096)
+def _is_standard(path: Path) -> bool:
+    return path.is_relative_to(sysconfig.get_path("stdlib")) and not is_installed(path)
 
 
-def is_standard(path: Path) -> bool:
-    return path.is_relative_to(_standard_library()) and not is_installed(path)
+def _namespace(module: object) -> dict[str, Any]:
+    """Without waking a module that loads lazily. `sys.modules` may hold any object."""
+    try:
+        namespace: dict[str, Any] = object.__getattribute__(module, "__dict__")
+    except AttributeError:
+        return {}
+    return namespace
+
+
+_path = lru_cache(maxsize=4096)(Path)  # hundreds are needed for every part
 
 
 def locations(name: str) -> list[Path]:
     """The file or the folders that a name was, or would be, imported from. Nothing is imported."""
     module = sys.modules.get(name)
     if module is not None:
-        folders, file = vars(module).get("__path__"), vars(module).get("__file__")
+        folders, file = _namespace(module).get("__path__"), _namespace(module).get("__file__")
     elif name.isidentifier() and (spec := util.find_spec(name)):
         folders, file = spec.submodule_search_locations, spec.has_location and spec.origin
     else:
         return []
-    return [Path(place).absolute() for place in folders or [file] if place]
+    return [_path(place).absolute() for place in folders or [file] if place]
 
 
 def loaded_packages() -> dict[str, list[Path]]:
     """All that was imported from files under its own name, without the standard library."""
     found = {}
     for name, module in sys.modules.copy().items():
-        if "." not in name and getattr(getattr(module, "__spec__", None), "name", "") == name:
+        if "." not in name and getattr(_namespace(module).get("__spec__"), "name", "") == name:
             places = locations(name)
-            if places and not is_standard(places[0]):
+            if places and not _is_standard(places[0]):
                 found[name] = places
     return found
 
@@ -104,7 +113,7 @@ def package_digest(name: str) -> str:
 
 def is_data(path: Path) -> bool:
     """Whether an opened file is neither a library's, nor bytecode."""
-    return not (is_installed(path) or is_standard(path) or "__pycache__" in path.parts)
+    return not (is_installed(path) or _is_standard(path) or "__pycache__" in path.parts)
 
 
 def imported_by(names: Iterable[str]) -> set[str]:
@@ -124,7 +133,7 @@ def imported_by(names: Iterable[str]) -> set[str]:
 
 def _is_pythons(name: str) -> bool:
     places = locations(name)
-    return is_standard(places[0]) if places else name in sys.stdlib_module_names
+    return _is_standard(places[0]) if places else name in sys.stdlib_module_names
 
 
 def _sources(name: str) -> list[str]:
