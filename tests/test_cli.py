@@ -227,3 +227,9 @@ def test_a_run_does_not_import_pyomo_unless_it_needs_it():
     code = "import sys, gridtariff; gridtariff.run(sys.argv[1]); print('pyomo' in sys.modules)"
     command = [sys.executable, "-c", code, ROOT / "configs/six_bus.toml"]
     assert subprocess.check_output(command, text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("command", ["run", "check", "explain", "convert", "new-plugin"])
+def test_a_missing_argument_is_a_usage_error(cli, command):
+    done = cli(command)
+    assert (done.exit_code, "Missing argument" in done.stderr) == (2, True)

@@ -21,7 +21,7 @@ def test_the_cases_are_there():
     assert len(CASES) > 70
 
 
-@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CASES, ids=[path.stem for path in CASES])
 def test_a_case_is_read_rightly_or_refused(path, tmp_path):
     if path.stem in REFUSED:
         with pytest.raises(gt.InputError, match=r"line \d+"):

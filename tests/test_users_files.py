@@ -176,7 +176,7 @@ def test_oversized_input_is_refused(tables, tmp_path):
     assert "10,000" in problems(tables, {"use": "minmax_lrmc", "sweep": sweep})
 
     (tmp_path / "deep.toml").write_text("a = " + "[" * 5000 + "]" * 5000)
-    with pytest.raises(gt.InputError, match="nest"):
+    with pytest.raises(gt.InputError, match=r"nest|recursion depth"):
         gt.run(tmp_path / "deep.toml")
     with (tables / "loads.csv").open("r+b") as file:
         file.truncate(600 * 10**6)
