@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 STUDY ?= configs/ieee118.toml
+# Tests start many processes: each should find bytecode, and none needs a thread for every core.
+QUICKLY = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 .PHONY: run test test-slow lint format docs benchmarks
 
@@ -9,7 +11,7 @@ run: $(VENV)/has-gridtariff
 	$(BIN)/gridtariff run $(STUDY)
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest
+	$(QUICKLY) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test-slow: $(VENV)/has-slow
 	$(BIN)/python -m pytest -m slow

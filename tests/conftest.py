@@ -1,3 +1,4 @@
+import gc
 import shutil
 
 import pytest
@@ -5,6 +6,17 @@ from typer.testing import CliRunner
 
 from grids import ROOT
 from gridtariff.cli import app
+
+gc.set_threshold(100_000)  # as the command does: the default costs a fifth of each small run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under `sample(seed=[0])`, the cases with any other `seed` are slow."""
+    for item in items:
+        for mark in item.iter_markers("sample"):
+            if any(item.callspec.params[name] not in fast for name, fast in mark.kwargs.items()):
+                item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

@@ -11,17 +11,24 @@ from grids import PER_MW
 from gridtariff.testing import CHECKS, GRIDS, check_conformance, conformance
 from planning import CANDIDATES
 
-test_pro_rata = conformance({"use": "pro_rata"})
-test_nodal_lrmc = conformance({"use": "nodal_lrmc"})
-test_minmax_lrmc = conformance({"use": "minmax_lrmc"})
-test_minmax_joint = conformance(PER_MW | {"model": "joint"})
-test_mw_mile = conformance({"use": "mw_mile"})
-test_mw_mile_zero = conformance({"use": "mw_mile", "counterflow": "zero"})
-test_tracing = conformance(gt.methods()["tracing"](netting=True))
-test_ebe = conformance({"use": "ebe"})
-test_ltmp = conformance(
+
+def fast_on(grid, method):
+    """Every check on every grid. The other grids are in the slow set."""
+    return pytest.mark.sample(grid=[grid])(conformance(method))
+
+
+test_pro_rata = fast_on("parallel_lines", {"use": "pro_rata"})
+test_nodal_lrmc = fast_on("phase_shifter", {"use": "nodal_lrmc"})
+test_minmax_lrmc = fast_on("islands", {"use": "minmax_lrmc"})
+test_minmax_joint = fast_on("negative_loads", PER_MW | {"model": "joint"})
+test_mw_mile = fast_on("bridges", {"use": "mw_mile"})
+test_mw_mile_zero = fast_on("odd_reactances", {"use": "mw_mile", "counterflow": "zero"})
+test_tracing = fast_on("idle_branches", gt.methods()["tracing"](netting=True))
+test_ebe = fast_on("islands", {"use": "ebe"})
+test_ltmp = fast_on(
+    "parallel_lines",
     {"use": "ltmp", "candidates": CANDIDATES, "pricing": "used_capacity", "minimise": "total"}
-    | {"load_growth": 0.3, "periods": 2, "annealing": {"steps": 20, "restarts": 1}}
+    | {"load_growth": 0.3, "periods": 2, "annealing": {"steps": 20, "restarts": 1}},
 )
 
 CALLS = itertools.count()

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -60,12 +61,15 @@ def assert_collects_its_revenue(study, out=None):
 
 
 @pytest.mark.parametrize(("page", "code"), examples("python"))
-def test_python_examples_run(page, code, tmp_path):
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_python_examples_run(page, code, tmp_path, monkeypatch):
     for package in OPTIONAL:
         if f"import {package}" in code and not find_spec(package):
             pytest.skip(f"{package} is not installed")
     save_files(page, tmp_path)
-    python("-c", code, cwd=tmp_path)
+    (tmp_path / "example.py").write_text(code, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path("example.py", run_name="__main__")
 
 
 @pytest.mark.parametrize(("page", "code"), examples("toml"))
@@ -83,6 +87,7 @@ def test_the_commands_for_comparing_run(cli, tmp_path):
         assert cli(*words).exit_code == 0, words
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_an_installed_plugin(tmp_path):
     page, package, path = ROOT / "docs/tutorial.md", tmp_path / "busy_lines", []
     save_files(page, tmp_path)

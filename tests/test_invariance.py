@@ -18,6 +18,7 @@ METHODS = {
     "mw_mile_rating": {"use": "mw_mile", "capacity": "rating", "counterflow": "zero"},
     "minmax_joint_per_mw": PER_MW | {"model": "joint", "freedom": 0.8},
 }
+pytestmark = pytest.mark.sample(grid=[1])
 SECTIONS = {
     "scenarios": [{"name": "a", "hours": 3000}, {"name": "b", "load_scale": 0.6, "hours": 5760}],
     "tariff": {"generator_share": 0.35},

@@ -27,6 +27,7 @@ def investment(optimum, **keys):
 
 
 @pytest.mark.parametrize("optimum", KNOWN)
+@pytest.mark.sample(optimum=[110])
 def test_the_milp_finds_the_known_optimum(optimum):
     assert investment(optimum, search="milp") == optimum
 
@@ -107,6 +108,7 @@ def test_a_milp_out_of_time_is_no_optimum():
         investment(152, search="milp", milp={"time_limit_s": 1e-9})
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_plan():
     # So few steps that the plan still depends on the seed.
     grid, method = KNOWN[152]
@@ -121,6 +123,7 @@ def test_any_number_of_workers_gives_the_same_plan():
     assert plans[0] != plans[2] or plans[0] != plans[3]
 
 
+@pytest.mark.slow
 def test_several_levels_give_the_non_dominated_plans():
     levels = [{"max_investment": 1.5e7}, {"max_investment": 2.4e7}, {"max_eens_mwh": 0}]
     keys = {"minimise": "operation", "aspirations": levels, "reliability": {"search_samples": 500}}
@@ -138,6 +141,7 @@ def test_several_levels_give_the_non_dominated_plans():
 
 
 @pytest.mark.parametrize("level", ["max_eens_mwh", "max_exposure"])
+@pytest.mark.sample(level=["max_eens_mwh"])
 def test_a_risk_level_buys_more_circuits(level):
     keys = (
         LTMP

@@ -22,6 +22,7 @@ def test_generation_only_at_peak_load():
     assert found["eens_error_mwh"] <= 0.02 * found["eens_mwh"]
 
 
+@pytest.mark.slow
 def test_generation_only_with_the_hourly_load():
     found = assess(
         rts(network_limits=False), reliability={"load_curve": ROOT / "configs/data/rts79_load.csv"}
@@ -36,6 +37,7 @@ def test_with_the_network_at_peak_load():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sample(seed=[1])
 def test_screening_equals_an_lp_for_each_state(seed):
     grid, rng = random_network(seed, buses=12, islands=1 + seed % 2), np.random.default_rng(seed)
     adequacy, states = Adequacy(grid), 300
@@ -132,6 +134,7 @@ def test_the_worst_corner_need_not_be_all_high(exhaustive_buses):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.sample(seed=[0])
 def test_exposure_equals_enumerating_the_corners(seed):
     grid, trapezoid = random_network(seed, buses=6, ties=False), [0.1, 0.5, 0.6, 2.5]
     grid = grid.replace(

@@ -105,6 +105,7 @@ def brute_force(grid, results, method, share):
 
 @pytest.mark.parametrize("method", VARIANTS, ids=variant_id)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sample(seed=[1])
 def test_tariffs_are_the_lexicographic_min_max(seed, method):
     grid = random_network(seed)
     results = run(grid, method, method | {"algorithm": "paper"}, tariff={"generator_share": 0.4})
@@ -115,6 +116,7 @@ def test_tariffs_are_the_lexicographic_min_max(seed, method):
 
 @pytest.mark.parametrize("freedom", [1.0, 0.5, 0.05])
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.sample(seed=[0, 1])
 def test_the_closed_form_equals_the_lp(seed, freedom):
     method = PER_MW | {"freedom": freedom}
     results = run(random_network(seed, buses=30), method, method | {"algorithm": "lp"})
@@ -124,6 +126,7 @@ def test_the_closed_form_equals_the_lp(seed, freedom):
 
 @pytest.mark.parametrize("model", ["separate", "joint"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sample(seed=[0])
 def test_no_freedom_is_nodal_lrmc(seed, model):
     methods = ({"use": "nodal_lrmc"}, PER_MW | {"freedom": 0, "model": model})
     results = run(random_network(seed, islands=2), *methods, tariff={"generator_share": 0.2})
@@ -134,6 +137,7 @@ def test_no_freedom_is_nodal_lrmc(seed, model):
 
 @pytest.mark.parametrize("method", [*VARIANTS, MINMAX | {"freedom": 0.0}], ids=variant_id)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sample(seed=[0])
 def test_exchange_factors_are_feasible_and_give_the_tariffs(seed, method):
     results = run(random_network(seed, buses=25, islands=2), method)
     assert_exchanges_give_the_tariffs(results, method.get("load_weighting") == "per_mw")

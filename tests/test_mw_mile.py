@@ -58,6 +58,7 @@ def literal_charges(grid, results, method):
 
 @pytest.mark.parametrize("method", VARIANTS, ids=NAMES)
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sample(seed=[0])
 def test_each_branch_is_charged_in_its_own_worst_scenario(seed, method):
     grid = random_network(seed)
     grid = grid.replace(branches=grid.branches.replace(emergency_mw=grid.branches.rating_mw + 30))
@@ -137,6 +138,7 @@ def paper():
     return gt.run(ROOT / "configs/ieee24_mw_mile.toml")
 
 
+@pytest.mark.slow
 def test_the_papers_dispatch_is_secure_and_holds_reserve(paper):
     grid = paper.networks["base"]
     assert paper.scenarios["unserved_mw"].tolist() == [0] * 16
@@ -151,6 +153,7 @@ def test_the_papers_dispatch_is_secure_and_holds_reserve(paper):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.slow
 def test_n_1_capacity_allocates_more_of_nearly_every_line(paper, rule):
     rating, optimal = (
         paper.tables[f"{c}_{rule}"]["branches"]
@@ -162,6 +165,7 @@ def test_n_1_capacity_allocates_more_of_nearly_every_line(paper, rule):
     assert (optimal["share_recovered"] > rating["share_recovered"]).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_the_new_line_falls_mostly_on_buses_7_and_8(paper):
     rows = paper.tables["n-1_zero"]["branch_charges"].query("branch == '8-9#2' and kind == 'load'")
     assert rows["charge"][rows["bus"].isin(["7", "8"])].sum() > 0.5 * rows["charge"].sum()

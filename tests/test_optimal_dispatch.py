@@ -43,6 +43,7 @@ def test_cost_and_prices_equal_pypowers(name, tmp_path):
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("rule", [OptimalDispatch, SecureDispatch])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.sample(seed=[0])
 def test_prices_equal_finite_differences(seed, rule, curved, losses):
     grid, rule = random_network(seed, buses=7), rule(losses=losses, unserved_cost=300)
     grid, step_mw = quadratic(grid) if curved else grid, 0.05
@@ -145,6 +146,7 @@ def secure_optimum(grid, on, reserve):
 
 @pytest.mark.parametrize(("commitment", "reserve"), [*itertools.product([False, True], repeat=2)])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sample(seed=[0])
 def test_the_secure_dispatch_is_the_best_of_all_commitments(seed, commitment, reserve):
     grid = random_network(seed, buses=8)
     grid = grid.replace(
@@ -160,6 +162,7 @@ def test_the_secure_dispatch_is_the_best_of_all_commitments(seed, commitment, re
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sample(seed=[1])
 def test_a_secure_dispatch_survives_every_outage(seed):
     grid = quadratic(random_network(seed, buses=12, islands=1 + seed % 2))
     results = run(grid, dispatch=SCOPF)
@@ -170,6 +173,7 @@ def test_a_secure_dispatch_survives_every_outage(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sample(seed=[0])
 def test_without_emergency_limits_the_pyomo_model_equals_the_warm_one(seed):
     grid = quadratic(random_network(seed))
     grid = grid.replace(branches=grid.branches.replace(emergency_mw=1e6))

@@ -84,6 +84,7 @@ CASES = 'cases = [{ name = "dear", cost_scale = 2 }]'
 
 
 @pytest.mark.parametrize("on_trigger", ["", "die"])
+@pytest.mark.sample(on_trigger=["die"])
 def test_two_jobs_give_the_serial_results(cli, study, on_trigger):
     assert cli("run", study(more=CASES), "--out", "serial").exit_code == 0
     assert cli("run", study(on_trigger, CASES), "--out", "pool", "--jobs", 2).exit_code == 0
@@ -124,6 +125,7 @@ def test_a_dask_cluster_gives_the_serial_results(cli, study, on_trigger):
         ("always die", 2, "lost with its worker"),
     ],
 )
+@pytest.mark.sample(jobs=[1])
 def test_one_failing_method_does_not_lose_the_others(cli, study, on_trigger, jobs, cause):
     done = cli("run", study(on_trigger), "--out", "out", "--jobs", jobs)
     assert done.exit_code == 1

@@ -98,6 +98,7 @@ def test_the_printed_minmax_reports_a_time_limit_as_one(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["highs", GLPK, CBC])
+@pytest.mark.sample(name=["glpk"])
 def test_a_time_limit_leaves_the_best_solution_and_its_bound(name):
     m = market_split(6)
     outcome = gt.Solver(name).solve(m, time_limit_s=1, gap=0)

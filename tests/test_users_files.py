@@ -59,6 +59,7 @@ def test_an_analysts_tables_run():
     assert column(results, "charge").sum() == pytest.approx(lines["Custo_Anual_RS"].sum())
 
 
+@pytest.mark.slow
 def test_rts_gmlc_runs_with_its_year_of_load():
     folder = outside("rts_gmlc")
     lines = {"id": "UID", "x_pu": "X", "r_pu": "R", "tap": "Tr Ratio", "rating_mw": "Cont Rating"}
