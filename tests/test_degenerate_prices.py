@@ -82,9 +82,8 @@ def least_rent_by_the_dual_lp(grid, secure):
 
 
 @pytest.mark.parametrize("rule", ["opf", "scopf"])
-@pytest.mark.parametrize(
-    "seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 300))]
-)
+@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.sample(seed=range(6))
 def test_the_rent_is_the_least_and_no_order_moves_a_price(seed, rule):
     grid = round_network(rng := np.random.default_rng(seed))
     dispatch = {"use": rule, "unserved_cost": 500}

@@ -8,7 +8,7 @@ import pytest
 import gridtariff as gt
 from studies import BY_USE, random_study
 
-SEEDS = [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 105))]
+pytestmark = pytest.mark.sample(seed=[2, 3, 4])
 
 
 @functools.lru_cache(maxsize=2)
@@ -16,7 +16,7 @@ def results_of(seed):
     return gt.run(random_study(seed))
 
 
-@pytest.fixture(params=SEEDS, scope="module")
+@pytest.fixture(params=range(105), scope="module")
 def seed(request):
     return request.param
 

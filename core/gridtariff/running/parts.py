@@ -156,11 +156,9 @@ class Parts:
     ) -> None:
         tasks, keys = {}, {method.name: method.allocator.key for method in methods}
         for (name, key), case in self.cases.items():
-            tariff = self.study.tariff
-            settings = name, case.revenue, case.deducted_rent, attrs.evolve(tariff, currency="")
             for method in (m for m in methods if self.rule_of(m).key == key):
                 job = MethodJob(f"the method '{method.allocator.use}'", method.allocator.instance)
-                fingerprint = prints.of(job, settings, case, dispatched[name, key])
+                fingerprint = prints.of(job, case, dispatched[name, key])
                 tasks[name, method.name] = Task(job.author, job.run, case), fingerprint
         for part, result in self._results(tasks, labelled):
             if isinstance(result, GridTariffError):
