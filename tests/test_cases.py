@@ -131,3 +131,25 @@ def test_an_edit_without_effect_says_why(edits, words):
     sections = {"scenarios": [{"name": "s", "load_mw": {"D3": 70}}], "costs": {"unpriced": "zero"}}
     results = run(grid, "nodal_lrmc", cases=[{"name": "a"} | edits], **sections)
     assert any(text.startswith("case 'a': ") and words in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ({"branches": {"change": [{"id": "1-2", "rating_mw": 300}]}}, "above its emergency_mw"),
+        ({"generators": {"change": [{"id": "G1", "marginal_cost": 9}]}}, "it has a cost_curve"),
+        ({"loads": {"change": [{"id": "D3", "bus": 2}]}}, "no profile covers D3"),
+        ({"loads": {"add": [{"bus": 2, "p_mw": 5}]}}, "no profile covers D2"),
+    ],
+)
+def test_an_edit_that_leaves_half_undone_says_so(edits, words, tmp_path):
+    (tmp_path / "load.csv").write_text("hours,3\n8760,0.5\n")
+    columns = {
+        "branch_columns": {"emergency_mw": 120},
+        "generator_columns": {"cost_curve": "0:0 9:9"},
+    }
+    grid = network(LINE, [(1, 200)], [(3, 80)], **columns)
+    profiles = [{"file": tmp_path / "load.csv", "by": "bus", "unit": "pu"}]
+    cases = [{"name": "a", "cost_scale": 2} | edits]
+    (warning,) = run(grid, cases=cases, profiles=profiles).warnings
+    assert words in warning

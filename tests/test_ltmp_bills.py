@@ -276,3 +276,72 @@ def test_each_years_bills_collect_the_revenue_and_their_mean_is_the_bill(pricing
     np.testing.assert_allclose(by_side, [[900, 2100]] * 3, atol=1e-4)
     mean = bills.groupby(["kind", "user"])["charge"].mean()
     np.testing.assert_allclose(mean, column(results, "charge"))
+
+
+@pytest.mark.parametrize("pricing", ["used_capacity", "aumann_shapley"])
+@pytest.mark.parametrize("load_mw", [99, 101])
+def test_with_the_rent_deducted_congestion_is_in_no_years_bill(pricing, load_mw):
+    grid = two_buses(load_mw, local_cost=20)
+    grid = grid.replace(branches=grid.branches.replace(annual_cost=2e7))
+    keys = {"pricing": pricing, "candidates": [], "periods": 2, "load_growth": 0.3}
+    results = run(grid, METHOD | keys, dispatch={"use": "opf"}, tariff={"deduct_rent": True})
+    np.testing.assert_allclose(column(results, "locational"), 0, atol=1e-6)
+
+
+def test_with_the_rent_deducted_aumann_shapley_bills_the_annuities():
+    keys = {"candidates": [LINE | {"rating_mw": 60, "x_pu": 0.1 * 100 / 60}]}
+    grid = two_buses(250, local_cost=20)
+    grid = grid.replace(branches=grid.branches.replace(annual_cost=2e7))
+    study = {"network": grid, "methods": [SHAPLEY | BUILT | keys | {"name": "m0"}]}
+    study |= {"dispatch": {"use": "opf"}, "tariff": {"deduct_rent": True, "billing": "capacity"}}
+    results, gap = gt.run(study), ANNUITY / 60 * 0.24
+    assert db(results) == pytest.approx(bill_of_b(gap, 250, due=(2e7 - 8.76e6) / 2))
+    assert results.tables["m0"]["users"]["payment"].sum() == pytest.approx(ANNUITY)
+    assert gt.explain(study, "DB")["name"].tolist() == ["expansion", ""]
+
+
+@pytest.mark.parametrize("billing", ["peak", "energy"])
+def test_a_load_that_the_plan_connects_is_billed_like_its_twin(billing):
+    grid = two_buses(50)
+    grid = grid.replace(buses=gt.Buses(id=[*"ABC"]), loads=gt.Loads(bus=[*"BC"], p_mw=50))
+    keys = {"candidates": [LINE | {"to_bus": "C"}], "periods": 3, "load_growth": 0.2}
+    keys |= {"plan": [{"period": 2, "candidate": "A-C"}]}
+    scenarios = [{"name": "a", "hours": 4380}, {"name": "b", "hours": 4380, "load_scale": 0.5}]
+    results = run(grid, METHOD | keys, scenarios=scenarios, tariff={"billing": billing})
+    assert column(results, "mw")["load"].tolist() == pytest.approx(
+        [50 if billing == "peak" else 37.5] * 2
+    )
+
+
+def test_a_user_that_todays_grid_holds_back_is_named():
+    grid = two_buses(190, local_cost=20)
+    grid = grid.replace(loads=grid.loads.take([1]))
+    assert warned(run(grid, METHOD | BUILT, dispatch={"use": "opf"}), "GA (100 of 190 MW)")
+    assert not warned(run(grid, METHOD | BUILT), "holds back")
+
+
+@pytest.mark.parametrize("cost", [19.99, 20, 20.01])
+def test_units_of_equal_cost_share_only_what_their_lines_carry(cost):
+    grid = network(
+        [("X", "A", 0.1), ("A", "B", 0.1)],
+        [("X", 900), ("A", 300)],
+        [("B", 200)],
+        branch_columns={"rating_mw": [0.001, 100]},
+        generator_columns={"marginal_cost": [cost, 20]},
+    )
+    paid = run(grid, SHAPLEY | BUILT).tables["m0"]["users"]["payment"]
+    assert paid[:2].tolist() == pytest.approx([0, ANNUITY / 2], abs=20)
+
+
+def test_units_of_equal_cost_share_in_proportion():
+    units, costs = [("X", 300), ("A", 100), ("A", 200)], {"marginal_cost": 20}
+    grid = network([("X", "A", 0.1), ("A", "B", 0.1)], units, [("B", 200)], generator_columns=costs)
+    paid = run(grid, SHAPLEY | BUILT).tables["m0"]["users"]["payment"]
+    assert paid[:3].tolist() == pytest.approx(ANNUITY / 2 * np.array([3, 1, 2]) / 6)
+
+
+def test_aumann_shapley_splits_a_loop_of_ties_as_the_flows_do():
+    grid = two_buses(100, local_cost=50)
+    ties = gt.Branches(from_bus=[*"AA"], to_bus=[*"BB"], x_pu=0, rating_mw=[20, 500], annual_cost=1)
+    prices = run(grid.replace(branches=ties), SHAPLEY | {"candidates": []}).tables["m0"]["prices"]
+    assert prices["long_term"].tolist() == pytest.approx([10, 0.4 * 10 + 0.6 * 50])

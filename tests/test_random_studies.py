@@ -66,8 +66,7 @@ def test_a_fixed_generator_and_load_for_a_link_change_no_difference_between_tari
     study = random_study(seed)
     if not len(study["network"].links):
         pytest.skip("the study has no link")
-    study["tariff"]["deduct_rent"] = False  # the link's own rent would pass to its stand-ins
-    linked = by_user(gt.run(study)).query("mw > 1e-3")
+    linked = by_user(results_of(seed)).query("mw > 1e-3")
     replaced = by_user(gt.run(study | {"network": without_link(study["network"])}))
     moved = replaced["tariff"].reindex(linked.index) - linked["tariff"]
     spread = moved.groupby(["method", "case", "kind"]).agg(np.ptp)

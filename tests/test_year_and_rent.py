@@ -107,7 +107,7 @@ def test_a_real_hour_that_fails_does_not_stop_the_levels(tmp_path):
     grid = grid.replace(generators=grid.generators.replace(p_min_mw=[50, 0]))
     profiles = [{"file": tmp_path / "load.csv", "unit": "pu"}]
     results = run(grid, dispatch=OPF, profiles=profiles, reduction={"levels": 2})
-    assert "no feasible dispatch" in warning(results, "the reduction's rent is not checked")
+    assert "no feasible dispatch" in warning(results, "the reduction is not checked")
 
 
 def test_rent_from_the_shedding_penalty_is_named():
@@ -212,3 +212,30 @@ def test_the_secure_dispatch_of_2869_buses():
     results = run(pglib_path("case2869_pegase"), costs=BY_REACTANCE, dispatch=dispatch)
     assert results.scenarios["unserved_mw"][0] == 0
     assert "3659-3242 after losing 3659-5996" in warning(results, "soft limits are exceeded")
+
+
+@pytest.mark.parametrize("island_mw", [20, -20])
+def test_a_fixed_link_earns_no_rent(island_mw):
+    link = gt.Links(from_bus=["A"], to_bus=["C"], p_mw=island_mw + 3, loss_mw=3, annual_cost=0)
+    grid = congested().replace(
+        buses=gt.Buses(id=[*"ABC"]),
+        links=link,
+        loads=gt.Loads(bus=[*"ABC"], p_mw=[100, 160, island_mw]),
+    )
+    summary = run(grid, BY_RATING, dispatch=OPF).summary
+    assert summary["congestion_rent"][0] == pytest.approx(8.76e6)
+
+
+@pytest.mark.parametrize(
+    ("billing", "words"),
+    [("peak", "own peak of GB (60 of 150 MW)"), ("energy", "mean output of GA (100 of 50 MW)")],
+)
+def test_output_that_a_reduction_misses_is_named(billing, words, tmp_path):
+    """The wind at A is all or nothing, and on average enough to fill its line."""
+    (tmp_path / "load.csv").write_text("hours,load\n0,1\n4380,0.9375\n4380,0.9375\n")
+    (tmp_path / "wind.csv").write_text("GA\n1\n1\n0\n")
+    profiles = [{"file": tmp_path / "load.csv", "unit": "pu"}]
+    profiles += [{"file": tmp_path / "wind.csv", "unit": "pu", "of": "availability", "by": "user"}]
+    grid = congested().replace(loads=congested().loads.take([1]))
+    keys = {"reduction": {"levels": 2}, "tariff": {"billing": billing}}
+    assert warning(run(grid, dispatch=OPF, profiles=profiles, **keys), words)

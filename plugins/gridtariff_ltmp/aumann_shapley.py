@@ -27,7 +27,7 @@ NO_MW = 1e-6
 
 
 def by_aumann_shapley(case: Case, horizon: Horizon, plan: Plan, years: list[Year]) -> Pricing:
-    payments, parts, capacity_mw = zip(
+    payments, for_expansion, parts, capacity_mw = zip(
         *(_price_year(case, horizon, period, year) for period, year in enumerate(years)),
         strict=True,
     )
@@ -41,13 +41,14 @@ def by_aumann_shapley(case: Case, horizon: Horizon, plan: Plan, years: list[Year
         "annuity": annuity[period, kind],
     }
     warnings = list(_beyond_the_plan(horizon, plan, annuity))
-    return Pricing(list(payments), np.swapaxes(parts, 0, 1), {"relaxed_plan": table}, warnings)
+    own = {"relaxed_plan": table}
+    return Pricing([*payments], [*for_expansion], np.swapaxes(parts, 0, 1), own, warnings)
 
 
 def _price_year(
     case: Case, horizon: Horizon, period: int, year: Year
-) -> tuple[Payments, FloatArray, FloatArray]:
-    """The payments, the parts of the mean price by bus, and the new MW by candidate at full size.
+) -> tuple[Payments, Payments, FloatArray, FloatArray]:
+    """The payments, their part for expansion, the parts of the mean price, and the new MW.
 
     The loads are those that the plan serves, so the LP needs no penalty for shedding.
     """
@@ -63,7 +64,8 @@ def _price_year(
         built = np.frombuffer(used, dtype=bool).astype(np.intp)
         return islands(horizon.network_with(horizon.closed(built)))
 
-    paid, parts, pieces = NOTHING, np.zeros((2, len(network.buses))), list(pairwise(_kinks(lp)))
+    paid = for_expansion = NOTHING
+    parts, pieces = np.zeros((2, len(network.buses))), list(pairwise(_kinks(lp)))
     for done, (start, end) in enumerate(pieces):
         case.progress(f"prices of period {horizon.period_names[period]}", done, len(pieces))
         # Outputs are linear in 1 / size, so the logarithmic mean of the sizes gives their mean.
@@ -77,10 +79,12 @@ def _price_year(
         # Users pay for the losses here, and not only a surplus over them.
         wasted = float(year.hours @ (price * year.wasted_mw).sum(axis=1))
         paid = paid.plus(attrs.evolve(own, remuneration=own.remuneration + wasted), end - start)
+        invested = settle(case, year.hours, investment_part, user_mw, island)
+        for_expansion = for_expansion.plus(invested, end - start)
         parts += (end - start) * np.array(
             [year.mean(price - investment_part), year.mean(investment_part)]
         )
-    return paid, parts, lp.optimum(1.0).capacity_mw
+    return paid, for_expansion, parts, lp.optimum(1.0).capacity_mw
 
 
 def _mean_loss_price(case: Case, year: Year, price: FloatArray) -> FloatArray:

@@ -52,7 +52,11 @@ def by_increments(case: Case, goal: Goal, plan: Plan, years: list[Year]) -> Pric
         if mw == options.increment_mw:
             billed, billed_payments = responses, payments
     warnings = [*_warnings(horizon, billed), *replanner.warnings()]
-    return Pricing(billed_payments, billed.parts, {"increments": rows}, warnings)
+    for_expansion = [
+        paid.plus(settle_year(case, year, year.price), -1)
+        for paid, year in zip(billed_payments, years, strict=True)
+    ]
+    return Pricing(billed_payments, for_expansion, billed.parts, {"increments": rows}, warnings)
 
 
 def _payments(case: Case, years: list[Year], mean_price: FloatArray) -> list[Payments]:

@@ -111,7 +111,7 @@ class LTMP(Options, Allocator):
             allocation.tables["users"].iloc[user],
             np.asarray(allocation.billed_mw)[user] or np.inf,
         )
-        if case.deducted_rent:
+        if case.deducted_rent is not None:
             return {"expansion": row["payment"] / mw}
         short_term = row["short_term_payment"] / mw
         return {"congestion and losses": short_term, "expansion": row["payment"] / mw - short_term}
@@ -168,7 +168,7 @@ def _allocation(
 ) -> Allocation:
     """The bills of the first plan, with every table and warning."""
     first, horizon = found[0], found[0].horizon
-    billed = bill(case, horizon, years, pricing.payments)
+    billed = bill(case, horizon, years, pricing)
     recovery = tables.recovery_table(case, horizon, first.plan, years, pricing.payments)
     paid = billed.tables["users"]["payment"].sum()
     own: dict[str, Any] = {
@@ -187,5 +187,5 @@ def _allocation(
     return attrs.evolve(
         billed,
         tables={**own, **billed.tables, **pricing.tables},
-        warnings=[*notes, *warnings, *pricing.warnings],
+        warnings=[*notes, *warnings, *pricing.warnings, *billed.warnings],
     )

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csgraph
 
-from gridtariff import FloatArray, Solver, SolverError
+from gridtariff import FloatArray, InputError, Problem, Solver, SolverError
 from gridtariff.dispatch import cost_blocks
 from gridtariff_ltmp.criteria import PIECES, Goal
 from gridtariff_ltmp.horizon import Horizon, Plan
@@ -168,6 +168,9 @@ def solve_milp(goal: Goal) -> ExactPlan:
     if outcome.status == "infeasible" and goal.levels.min_investment:
         # The level cannot be met. The caller's descent then finds the nearest plan.
         return solve_milp(attrs.evolve(goal, levels=attrs.evolve(goal.levels, min_investment=None)))
+    if outcome.status == "infeasible":
+        cause = "no plan has a feasible dispatch, even with load shed"
+        raise InputError(Problem(cause, "check the phase shifts, DC links and negative capacities"))
     if outcome.status not in ("optimal", "feasible"):
         raise SolverError(
             f"the MILP ended with '{outcome.reason}' and no plan; raise milp.time_limit_s"

@@ -22,8 +22,9 @@ class Year:
     price: FloatArray
     """Short-term, in money per MWh by bus. No penalty is in it."""
     user_mw: FloatArray
+    generator_mw: FloatArray
+    """By generator of the study, and the next by its loads."""
     served_mw: FloatArray
-    """By load of the study."""
     wasted_mw: FloatArray
     """By bus: losses, and output spilt."""
     flow_mw: FloatArray
@@ -54,7 +55,8 @@ def _year(case: Case, horizon: Horizon, period: int, built: Plan) -> Year:
             raise InputError(Problem(cause, fix))
         served_mw = (demand_mw - best.unserved_mw)[:loads]
         spilt_mw = np.bincount(network.generator_index[units:], -best.generator_mw[units:], buses)
-        user_mw = case.users.power_mw(best.generator_mw[:units], served_mw)
+        generator_mw = best.generator_mw[:units]
+        user_mw = case.users.power_mw(generator_mw, served_mw)
         wasted_mw, flow_mw = best.loss_mw + spilt_mw, best.flow_mw
 
         # Shedding or spilling would price whole regions at the penalty. So what is shed is taken
@@ -71,5 +73,7 @@ def _year(case: Case, horizon: Horizon, period: int, built: Plan) -> Year:
             demand_mw = np.where(shed, left_mw, demand_mw)
             capacity_mw[units:][spilt] = best.generator_mw[units:][spilt] - margin_mw
             best = flow.solve(demand_mw, capacity_mw) or best
-        rows.append((flow.marginal_price(best), user_mw, served_mw, wasted_mw, flow_mw))
+        rows.append(
+            (flow.marginal_price(best), user_mw, generator_mw, served_mw, wasted_mw, flow_mw)
+        )
     return Year(network, horizon.hours, *map(np.array, zip(*rows, strict=True)))

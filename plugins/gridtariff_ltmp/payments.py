@@ -38,7 +38,9 @@ class Pricing:
     """What any long-term pricing gives."""
 
     payments: list[Payments]
-    """By period."""
+    """By period, as is the next."""
+    for_expansion: list[Payments]
+    """The payments without congestion and losses, for a study whose market collects those."""
     parts: FloatArray
     """The operation and investment parts of the mean price, by period and bus."""
     tables: dict[str, Any]

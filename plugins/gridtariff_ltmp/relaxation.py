@@ -15,14 +15,17 @@ import attrs
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 
 from gridtariff import FloatArray, Network, SolverError
 from gridtariff.dispatch import cost_blocks
 from gridtariff.grid import islands
 from gridtariff_ltmp.horizon import Horizon
+from gridtariff_ltmp.sharing import most_even
 
 PIECES = 20  # of each quadratic cost
 TYPICAL_COST = 1e4  # in the LP, whatever the money
+TIED = 1e-6  # a smaller reduced cost, over the whole year, is none
 NUDGE = 1e-6  # of each limit
 PLAY_MW = 1e-5  # on each balance, where the plan's own dispatch balances only to rounding
 
@@ -43,7 +46,7 @@ class Optimum:
 class Relaxation:
     """Columns are the new capacities, then for each scenario its flows, angles, new flows, blocks.
 
-    Each scenario's rows are its balances, the voltage laws, and two limits for each new flow.
+    A scenario's rows are its balances, the voltage and tie laws, and two limits for each new flow.
     """
 
     def __init__(
@@ -72,15 +75,18 @@ class Relaxation:
         free = np.zeros((len(hours), len(network.branches) + len(network.buses) + self._new))
         self._cost = np.append(per_mw, np.hstack([free, fuel])) / self._money
 
+        loops = _tie_loops(network)
         at_bus = _at_buses(network, network.generator_index)
         shift = np.tile(-100 * np.radians(network.branches.shift_deg), (len(hours), 1))
-        self._right = np.hstack([withdrawal_mw - self._lower_mw @ at_bus.T, shift])
+        self._right = np.hstack(
+            [withdrawal_mw - self._lower_mw @ at_bus.T, shift, np.zeros((len(hours), len(loops)))]
+        )
         self._play_mw, self._nudges = 0.0, [_nudges(names, len(hours)) for names in self._names]
-        self._highs = _new_highs(self._matrix(horizon), self._cost)
+        self._highs = _new_highs(self._matrix(horizon, loops), self._cost)
         if not self._run(1.0):
             self._play_mw = PLAY_MW
 
-    def _matrix(self, horizon: Horizon) -> Any:
+    def _matrix(self, horizon: Horizon, loops: FloatArray) -> Any:
         network, candidates = self._network, horizon.candidates
         ends, new_ends = (
             _at_buses(network, network.bus_index(table.from_bus))
@@ -88,14 +94,14 @@ class Relaxation:
             for table in (network.branches, candidates)
         )
         x_pu, each = network.branches.x_pu * network.branches.tap, sparse.eye_array(self._new)
-        operation = sparse.block_array(
-            [
-                [-ends, None, -new_ends, _at_buses(network, self._block_bus)],
-                [sparse.diags_array(x_pu), -ends.T, None, None],
-                [None, None, each, None],
-                [None, None, -each, None],
-            ]
-        )
+        rows: Any = [
+            [-ends, None, -new_ends, _at_buses(network, self._block_bus)],
+            [sparse.diags_array(x_pu), -ends.T, None, None],
+            [sparse.csr_array(loops), None, None, None],
+            [None, None, each, None],
+            [None, None, -each, None],
+        ]
+        operation = sparse.block_array(rows)
         no_limit = sparse.csr_array((self._right.shape[1], self._new))
         capacity, scenarios = sparse.vstack([no_limit, -each, -each]), len(self._hours)
         return sparse.hstack(
@@ -116,9 +122,9 @@ class Relaxation:
     def optimum(self, size: float) -> Optimum:
         """Where limits tie, as in a symmetric grid, prices are the mean of two opposite nudges."""
         price, part = np.mean([self._prices(size, way) for way in (1, -1)], axis=0)
-        values = np.array(self._solve(size).col_value)
-        block_mw = self._by_scenario(values)[:, self._first_block :]
-        return Optimum(self._output_mw(block_mw, price), values[: self._new], price, part)
+        capacity_mw, block_mw = self._shared_mw(size)
+        output_mw = [np.bincount(self._unit, mw, self._lower_mw.shape[1]) for mw in block_mw]
+        return Optimum(self._lower_mw + output_mw, capacity_mw, price, part)
 
     @property
     def _first_block(self) -> int:
@@ -137,24 +143,46 @@ class Relaxation:
             by_row[:, :, : len(self._network.buses)] * self._money / self._hours[:, None]
         )
 
-    def _output_mw(self, block_mw: FloatArray, price: FloatArray) -> FloatArray:
-        """Blocks of one cost, all at their bus's price, share their output in proportion."""
-        output_mw, island = self._lower_mw.copy(), islands(self._network)[self._block_bus]
-        for row, (mw, width_mw) in enumerate(zip(block_mw, self._width_mw, strict=True)):
-            gap = np.abs(self._price[row] - price[row, self._block_bus])
-            tied = np.flatnonzero((gap * self._hours[row] <= 1e-6 * self._money) & (width_mw > 0))
-            keys = np.column_stack([island[tied], self._price[row, tied]])
-            group = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-            used = np.bincount(group, mw[tied]) / np.bincount(group, width_mw[tied])
-            mw[tied] = width_mw[tied] * used[group]
-            output_mw[row] += np.bincount(self._unit, mw, output_mw.shape[1])
-        return output_mw
+    def _shared_mw(self, size: float) -> tuple[FloatArray, FloatArray]:
+        """The new capacities, and the blocks, of which those that tie share in proportion."""
+        solution, highs = self._solve(size), self._highs
+        values, dual = np.array(solution.col_value), np.abs(solution.col_dual)
+        block_mw, first = self._by_scenario(values)[:, self._first_block :], self._first_block
+        weight = self._hours[:, None] / self._hours.sum()
+        is_free = self._by_scenario(dual) <= TIED * weight
+        width_mw = self._width_mw * is_free[:, first:]
+        if (np.count_nonzero(width_mw, axis=1) <= 1).all():
+            return values[: self._new], block_mw
+
+        # Stay among the optima: hold the capacities, and all that has a price on its limit.
+        basis, row_value = highs.getBasis(), np.array(solution.row_value)
+        held = np.flatnonzero(~np.append(np.zeros(self._new, dtype=bool), is_free)).astype(np.int32)
+        highs.changeColsBounds(len(held), held, values[held], values[held])
+        row_dual = np.abs(solution.row_dual).reshape(len(weight), -1)
+        rows = np.flatnonzero(row_dual > TIED * weight).astype(np.int32)
+        highs.changeRowsBounds(len(rows), rows, row_value[rows], row_value[rows])
+        every = np.arange(len(values), dtype=np.int32)
+
+        def cheapest(price: FloatArray) -> FloatArray:
+            cost = np.hstack([np.zeros((len(price), first)), TYPICAL_COST * price])
+            highs.changeColsCost(len(every), every, np.append(np.zeros(self._new), cost))
+            if not self._optimise():
+                raise self._failure()
+            return self._by_scenario(np.array(highs.getSolution().col_value))[:, first:]
+
+        block_mw = most_even(block_mw, width_mw, cheapest)
+        highs.changeColsCost(len(every), every, self._cost)
+        highs.setBasis(basis)
+        return values[: self._new], block_mw
 
     def _solve(self, size: float, way: int = 0) -> Any:
         if not self._run(size, way):
-            status = self._highs.modelStatusToString(self._highs.getModelStatus())
-            raise SolverError(f"the LP of the Aumann-Shapley prices ended with '{status}'")
+            raise self._failure()
         return self._highs.getSolution()
+
+    def _failure(self) -> SolverError:
+        status = self._highs.modelStatusToString(self._highs.getModelStatus())
+        return SolverError(f"the LP of the Aumann-Shapley prices ended with '{status}'")
 
     def _run(self, size: float, way: int = 0) -> bool:
         """`way` loosens every limit a little, each by its own amount, which -1 mirrors."""
@@ -177,6 +205,10 @@ class Relaxation:
         highs = self._highs
         highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
         highs.changeRowsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
+        return self._optimise()
+
+    def _optimise(self) -> bool:
+        highs = self._highs
         for _ in range(2):
             highs.run()
             if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
@@ -191,6 +223,18 @@ def _at_buses(network: Network, bus_index: Any) -> Any:
     return sparse.csr_array(
         (np.ones(len(items)), (bus_index, items)), (len(network.buses), len(items))
     )
+
+
+def _tie_loops(network: Network) -> FloatArray:
+    """A row by branch for each loop of ties, whose flows split as equal reactances would."""
+    ties = np.flatnonzero(network.branches.x_pu == 0)
+    if not ties.size:
+        return np.zeros((0, len(network.branches)))
+    ends = _at_buses(network, network.from_index[ties]) - _at_buses(network, network.to_index[ties])
+    circulations = null_space(ends.toarray()).T
+    loops = np.zeros((len(circulations), len(network.branches)))
+    loops[:, ties] = circulations
+    return loops
 
 
 def _typical(costs: FloatArray) -> float:

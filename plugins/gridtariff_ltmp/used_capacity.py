@@ -12,12 +12,13 @@ from gridtariff_ltmp.payments import Pricing, settle_year, traded_mw
 
 
 def by_used_capacity(case: Case, horizon: Horizon, plan: Plan, years: list[Year]) -> Pricing:
-    payments, parts, rows = [], [], []
+    payments, for_expansion, parts, rows = [], [], [], []
     for period, year, built in zip(horizon.period_names, years, plan.cumsum(axis=0), strict=True):
         exists = horizon.closed(built)[len(horizon.existing.branches) :]
         annuity = horizon.annuity[horizon.circuit_candidate[exists]]
         extra, rent = _added_price(case, year, annuity, horizon.options.min_loading)
         payments.append(settle_year(case, year, year.price + extra))
+        for_expansion.append(settle_year(case, year, extra))
         parts.append([year.mean(year.price), year.mean(extra)])
         circuits = year.network.branches.id[len(horizon.existing.branches) :]
         rows += [(period, *row) for row in zip(circuits, annuity, rent, strict=True)]
@@ -29,7 +30,11 @@ def by_used_capacity(case: Case, horizon: Horizon, plan: Plan, years: list[Year]
         f" and recover less than their annuity: {listing(idle)}"
     )
     return Pricing(
-        payments, np.swapaxes(parts, 0, 1), {"assets": assets}, [warning] if idle else []
+        payments,
+        for_expansion,
+        np.swapaxes(parts, 0, 1),
+        {"assets": assets},
+        [warning] if idle else [],
     )
 
 

@@ -37,8 +37,8 @@ class Case:
     generator_share: float
     progress: Progress
     """Call `progress(task, done, total)` during long work."""
-    deducted_rent: float = 0.0
-    """The rent that the study has taken off `revenue` and off the costs, for every method."""
+    deducted_rent: float | None = None
+    """If the study deducts the rent for every method, what it has taken off `revenue` and costs."""
     _methods_may_deduct: bool = True
     _billing: Billing
     _dispatches: tuple[Dispatch, ...]
@@ -128,4 +128,4 @@ def yearly_rent(case: Case) -> float:
 
 def gross_revenue(case: Case) -> float:
     """Before any rent. It is above zero, so rounding is measured against it."""
-    return case.revenue + case.deducted_rent
+    return case.revenue + (case.deducted_rent or 0.0)

@@ -47,11 +47,14 @@ class OperatingPoint:
 
     @property
     def congestion_rent(self) -> float:
-        """Money per hour: what loads pay at the nodal prices, less what generators are paid."""
+        """Money per hour: what loads pay at the nodal prices, less what generators are paid.
+
+        The ends of DC links count as both. A fixed transfer says nothing of what it is worth.
+        """
         if self.dispatch.price is None:
             return 0.0
-        taken_mw = np.where(self._users.is_generator, -self.user_mw, self.user_mw)
-        paid = self.dispatch.price[self._users.bus_index] * taken_mw
+        taken_mw = np.array([self._gross_mw(injecting=False), -self.supply_mw])
+        paid = self.dispatch.price * taken_mw
         rent = float(paid.sum())
         return rent if abs(rent) > 1e-9 * np.abs(paid).sum() else 0.0  # else it is rounding
 

@@ -8,7 +8,7 @@ import attrs
 
 from gridtariff.dispatch.supply import unsupplied_loads
 from gridtariff.model.errors import listing
-from gridtariff.pricing.case import Case, gross_revenue, yearly_rent
+from gridtariff.pricing.case import Case, yearly_rent
 from gridtariff.pricing.costs import scaled_costs
 
 
@@ -16,8 +16,11 @@ def has_prices(case: Case) -> bool:
     return case.point(0).dispatch.price is not None
 
 
-def net_of_rent(case: Case, rent: float) -> Case:
-    """The case with the rent off its revenue, and off every asset's cost in proportion."""
+def net_of_rent(case: Case, source: Case) -> Case:
+    """The case with the source's rent off its revenue, and off each cost in proportion."""
+    if not has_prices(source):
+        return case
+    rent = yearly_rent(source)
     return attrs.evolve(
         case,
         network=scaled_costs(case.network, max(1 - rent / case.revenue, 0.0)),
@@ -39,17 +42,4 @@ def rent_from_shedding(case: Case) -> Iterator[str]:
             f" is shed, in scenario {listing(name for name in rent if rent[name])}; it is set by"
             " the penalty unserved_cost, and so are the bills; deduct_rent = false in [tariff]"
             " deducts none"
-        )
-
-
-def reduction_error(levels: Case, sample: Case) -> Iterator[str]:
-    """The rent of a reduced year beside that of a sample of its real hours."""
-    reduced, real = yearly_rent(levels), yearly_rent(sample)
-    if reduced or real:
-        yield (
-            f"the reduction to {len(levels.scenarios):,} levels gives a congestion rent of"
-            f" {reduced:,.2f} a year, and a sample of {len(sample.scenarios):,} real hours about"
-            f" {real:,.2f}: an error of {abs(real - reduced) / gross_revenue(levels):.1%} of the"
-            " revenue wherever the rent is deducted; to lessen it, raise levels or remove"
-            " [reduction]"
         )

@@ -42,7 +42,7 @@ class Billed:
     @property
     def rent(self) -> float:
         """What the study or the method has taken off the costs."""
-        return self.case.deducted_rent + self.answer.congestion_rent
+        return (self.case.deducted_rent or 0.0) + self.answer.congestion_rent
 
     def tariffs(self) -> pd.DataFrame:
         users, bills = self.case.users, self.bills
@@ -142,5 +142,10 @@ def _doubts(billed: Billed) -> Iterator[str]:
 def _rent_warnings(parts: Parts, billed: Billed) -> Iterator[str]:
     if billed.revenue < 0:
         yield "the congestion rent exceeds the revenue, so users are refunded"
+    if billed.rent < 0:
+        yield (
+            f"the congestion rent is negative, as phase shifters or negative prices can make it, so"
+            f" deducting it adds {-billed.rent:,.2f} to the revenue"
+        )
     source = parts.rent_source(billed.case) if billed.case.deducted_rent else billed.case
     yield from source.shared(rent_from_shedding, lambda: list(rent_from_shedding(source)))

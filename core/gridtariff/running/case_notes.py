@@ -8,11 +8,11 @@ import numpy as np
 
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_loads
-from gridtariff.model.errors import GridTariffError, listing
+from gridtariff.model.errors import listing
 from gridtariff.pricing.case import Case
-from gridtariff.pricing.rent import reduction_error
 from gridtariff.running.notes import Note
 from gridtariff.running.parts import Parts
+from gridtariff.running.reduction_notes import reduction_warnings
 
 SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
 
@@ -23,13 +23,10 @@ def case_notes(parts: Parts) -> Iterator[Note]:
     rules = parts.rules(parts.study.methods)
     for (name, key), case in parts.cases.items():
         yield from (Note(text, name) for text in _dispatch_warnings(case, rules[key].instance))
-    for place, sample in parts.samples.items():
-        if isinstance(sample, GridTariffError):
-            text = f"the reduction's rent is not checked, since a real hour fails: {sample}"
-            yield Note(text, place[0])
-        else:
+        if rows := parts.study.real_hours:
+            sample, billing = parts.samples.get((name, key)), parts.study.tariff.billing
             yield from (
-                Note(text, place[0]) for text in reduction_error(parts.cases[place], sample)
+                Note(text, name) for text in reduction_warnings(case, rows, sample, billing)
             )
 
 

@@ -11,7 +11,7 @@ from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.model.errors import GridTariffError, InputError
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.allocator import Allocation
-from gridtariff.pricing.case import Case, Progress, yearly_rent
+from gridtariff.pricing.case import Case, Progress
 from gridtariff.pricing.rent import has_prices, net_of_rent
 from gridtariff.running.jobs import DispatchJob, MethodJob
 from gridtariff.running.provenance import Traced, Tracer
@@ -57,7 +57,7 @@ class Parts:
     cases: dict[tuple[str, Key], Case] = attrs.field(factory=dict)
     """By the case's name, and the place in the study of its dispatch rule."""
     samples: dict[tuple[str, Key], Case | GridTariffError] = attrs.field(factory=dict)
-    """The same cases on real hours, where a reduced year has prices."""
+    """The same cases on real hours, to check a reduced year's rent and billed MW."""
     answers: dict[PartKey, Allocation] = attrs.field(factory=dict)
     failures: dict[PartKey, GridTariffError] = attrs.field(factory=dict)
     reused: int = 0
@@ -102,8 +102,9 @@ class Parts:
         if self.study.tariff.deduct_rent:
             self._deduct_rent()
         if self.study.sample:
-            priced = {place: every[place] for place, c in self.cases.items() if has_prices(c)}
-            sampled = self._dispatch(priced, self.study.sample, labelled, prints)
+            on_peaks = self.study.tariff.billing == "peak"
+            wanted = {at: every[at] for at, c in self.cases.items() if on_peaks or has_prices(c)}
+            sampled = self._dispatch(wanted, self.study.sample, labelled, prints)
             self.samples = {place: case for place, case, _ in sampled}
         if allocate:
             self._allocate(methods, dispatched, labelled, prints)
@@ -142,7 +143,7 @@ class Parts:
     def _deduct_rent(self) -> None:
         """A case whose `[dispatch]` failed has no known rent, so no method can bill it."""
         self.cases = {
-            place: net_of_rent(case, yearly_rent(self.rent_source(case)))
+            place: net_of_rent(case, self.rent_source(case))
             for place, case in self.cases.items()
             if (case.name, self.study.dispatch.key) in self.cases
         }

@@ -9,7 +9,6 @@ import numpy as np
 from gridtariff.model.errors import listing
 from gridtariff.model.year import to_a_year
 from gridtariff.pricing.case import gross_revenue
-from gridtariff.pricing.rent import has_prices
 from gridtariff.running.billing import Billed
 from gridtariff.running.notes import Note
 from gridtariff.running.parts import Parts
@@ -31,15 +30,13 @@ def study_warnings(parts: Parts) -> Iterator[str]:
                 else ""
             )
         )
-    if study.tariff.deduct_rent and not all(
-        has_prices(parts.rent_source(case)) for case in parts.cases.values()
-    ):
+    if study.tariff.deduct_rent and any(c.deducted_rent is None for c in parts.cases.values()):
         yield (
             "deduct_rent finds no rent to deduct, since the dispatch has no prices;"
             ' set use = "opf" or "scopf" in [dispatch]'
         )
     planners = [m.name for m in study.methods if m.allocator.instance.plans_network]
-    if study.sample and planners:
+    if study.real_hours and planners:
         yield (
             f"{listing(planners)} plans on the levels of the reduction, whose means hide congestion"
             " in rare hours; raise levels to see whether the plan and the prices hold"

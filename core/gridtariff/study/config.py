@@ -21,7 +21,7 @@ from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
 from gridtariff.results.results import Writer
 from gridtariff.study.document import Document, Key, StudyLike, open_study
-from gridtariff.study.idle_edits import overridden_edits
+from gridtariff.study.idle_edits import left_without_profile, overridden_edits
 from gridtariff.study.methods import Method, load_dispatch, load_methods
 from gridtariff.study.scenarios import load_scenarios
 from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, choose, unknown_keys
@@ -88,8 +88,9 @@ class Study:
     tariff: Tariff
     dispatch: Choice[DispatchRule]
     scenarios: tuple[Scenario, ...]
+    real_hours: tuple[Scenario, ...]
+    """If the scenarios are a reduction, the rows that they stand for; and some of those."""
     sample: tuple[Scenario, ...]
-    """Real hours, if the scenarios are a reduction of them."""
     variants: tuple[Variant, ...]
     methods: tuple[Method, ...]
     compare: Compare
@@ -115,7 +116,7 @@ def load_study(study: StudyLike) -> Study:
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
     writers, writer_keys = _writers(doc, registry)
     network, source = load_network(doc, registry)
-    year, scenario_keys = load_scenarios(doc, network, (tariff or Tariff()).billing)
+    year, scenario_keys = load_scenarios(doc, network)
     variants, edits = load_cases(
         doc, network, costs if costs_are_sound else None, _checks(dispatch, methods)
     )
@@ -137,8 +138,9 @@ def load_study(study: StudyLike) -> Study:
         tariff=tariff,
         dispatch=dispatch,
         scenarios=year.scenarios,
+        real_hours=year.real_hours,
         sample=year.sample,
-        variants=tuple(_in_scenarios(variant, year.scenarios, rules) for variant in variants),
+        variants=tuple(_in_scenarios(v, network, year.scenarios, rules) for v in variants),
         methods=methods,
         compare=compare,
         output=output,
@@ -160,13 +162,14 @@ def load_study(study: StudyLike) -> Study:
 
 
 def _in_scenarios(
-    variant: Variant, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
+    variant: Variant, base: Network, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
 ) -> Variant:
     """With what shows only once the scenarios and the rules, the study's first, are known."""
     given = [isinstance(rule, GivenDispatch) for rule in rules]
     network, warnings = take_rounding(variant.network, scenarios, given=given[0])
     if variant.edits:
         warnings += overridden_edits(variant.edits, scenarios, given=any(given))
+        warnings += left_without_profile(base, network, scenarios[0])
     return attrs.evolve(variant, network=network, warnings=(*variant.warnings, *warnings))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
+from gridtariff.model.profile import Quantity
 from gridtariff.model.scenario import Scenario
 from gridtariff.study.cases import CaseEdits
 
@@ -25,6 +26,45 @@ def edits_out_of_service(edits: CaseEdits, parent: Network, edited: Network) -> 
                 f"the edit of {table.noun} {listing(table.id[idle])} has no effect:"
                 " it, or its bus, is out of service"
             )
+
+
+def half_edits(edits: CaseEdits, edited: Network) -> Iterator[str]:
+    """Columns that another column of their row overrides."""
+    branches, units = edited.branches, edited.generators
+    uprated = np.isin(branches.id, edits.branches.changed("rating_mw"))
+    if names := listing(branches.id[uprated & (branches.emergency_mw < branches.rating_mw)]):
+        yield (
+            f"the new rating_mw of branch {names} is above its emergency_mw, which still holds"
+            " after an outage; change that too"
+        )
+    columns = ("marginal_cost", "quadratic_cost", "no_load_cost")
+    repriced = np.isin(
+        units.id, [i for column in columns for i in edits.generators.changed(column)]
+    )
+    if names := listing(units.id[repriced & (units.cost_curve != "")]):
+        yield (
+            f"the new cost of generator {names} has no effect, since it has a cost_curve;"
+            ' change that, or set it to ""'
+        )
+
+
+def left_without_profile(base: Network, edited: Network, scenario: Scenario) -> Iterator[str]:
+    """Users that a case moves out of their profile's group, and loads that it adds outside all."""
+
+    def covered(network: Network, of: Quantity) -> set[str]:
+        table = network.loads if of == "load" else network.generators
+        own = (profile for profile in scenario._profiles if profile.of == of)
+        return {name for profile in own for name in table.id[profile.columns(network)[0]]}
+
+    loads, units = edited.loads, edited.generators
+    expected = covered(base, "load")
+    if expected:
+        expected |= set(loads.id[loads.p_mw > 0]) - set(base.loads.id)
+    flat = (expected & set(loads.id[loads.p_mw != 0])) - covered(edited, "load")
+    running = set(units.id[units.p_max_mw > 0])
+    flat |= (covered(base, "availability") & running) - covered(edited, "availability")
+    if flat:
+        yield f"no profile covers {listing(sorted(flat))} in this case, so they are flat all year"
 
 
 def cost_in_other_units(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -10,16 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from gridtariff.model.arrays import FloatArray, IntArray, sum_by
-from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.model.profile import Profile, nominal_mw
 from gridtariff.model.scenario import Scenario
-from gridtariff.pricing.case import Billing
 from gridtariff.study.profiles import Year
 
 MOST_ROUNDS = 200
-LOST_PEAK = 0.01  # of a user's own peak: more than this is named
 
 
 def scenarios_of(year: Year) -> tuple[Scenario, ...]:
@@ -34,8 +31,9 @@ class Reduced:
     """A study's scenarios, and if they are levels, real hours to check them against."""
 
     scenarios: tuple[Scenario, ...] = ()
+    real_hours: tuple[Scenario, ...] = ()
     sample: tuple[Scenario, ...] = ()
-    """Each lasts the hours that it stands for."""
+    """Some of those. Each lasts the hours that it stands for."""
     warnings: tuple[str, ...] = ()
 
 
@@ -50,11 +48,11 @@ class Reduction:
     )
     sample_hours: int = option(
         150,
-        help="Under optimal dispatch, the real hours on which the levels' rent is checked.",
+        help="The real hours that are dispatched to check the levels' rent and billed MW.",
         minimum=0,
     )
 
-    def apply(self, network: Network, year: Year, billing: Billing) -> Reduced:
+    def apply(self, network: Network, year: Year) -> Reduced:
         """The peak stays as it is. The other levels are means, so every load keeps its energy."""
         rows = scenarios_of(year)
         if self.levels is None or self.levels >= len(rows):
@@ -63,13 +61,13 @@ class Reduction:
             [np.maximum(s.demand_mw(network), 0) @ network.live["loads"] for s in rows]
         )
         levels = scenarios_of(_levels(network, year, load_mw, self.levels))
-        warnings = list(_lost_peaks(network, rows, levels, billing))
+        warnings = []
         if len(levels) > self.levels:
             warnings.append(
                 f"the year has {len(levels):,} levels and not {self.levels:,}, since hours in which"
                 " a user stores and hours in which it gives back cannot share one"
             )
-        return Reduced(levels, _sample(rows, load_mw, self.sample_hours), tuple(warnings))
+        return Reduced(levels, rows, _sample(rows, load_mw, self.sample_hours), tuple(warnings))
 
 
 def _levels(network: Network, year: Year, load_mw: FloatArray, levels: int) -> Year:
@@ -143,31 +141,3 @@ def _sample(rows: Sequence[Scenario], load_mw: FloatArray, size: int) -> tuple[S
     return tuple(
         attrs.evolve(rows[row], hours=float(hours[row])) for row in np.flatnonzero(hours).tolist()
     )
-
-
-def _peaks_mw(network: Network, scenarios: Sequence[Scenario], billing: Billing) -> FloatArray:
-    """What each load takes, what it gives, and what each generator could give, at the most."""
-    peak_mw = np.zeros(2 * len(network.loads) + len(network.generators))
-    for scenario in scenarios:
-        demand_mw = scenario.demand_mw(network) * network.live["loads"]
-        capacity_mw = scenario.capacity_mw(network) * network.live["generators"]
-        mw = np.concatenate([demand_mw, -demand_mw, capacity_mw * (billing == "peak")])
-        np.maximum(peak_mw, mw, out=peak_mw)
-    return peak_mw
-
-
-def _lost_peaks(
-    network: Network, rows: Sequence[Scenario], levels: Sequence[Scenario], billing: Billing
-) -> Iterator[str]:
-    if billing == "energy":
-        return
-    real_mw, kept_mw = _peaks_mw(network, rows, billing), _peaks_mw(network, levels, billing)
-    lost = np.flatnonzero(kept_mw < (1 - LOST_PEAK) * real_mw)
-    if lost.size:
-        ids = np.concatenate([network.loads.id, network.loads.id, network.generators.id])
-        lost = lost[np.argsort((kept_mw - real_mw)[lost])]
-        users = listing(f"{ids[i]} ({kept_mw[i]:,.4g} of {real_mw[i]:,.4g} MW)" for i in lost)
-        yield (
-            f"the reduction loses the own peak of {users}, and peaks are billed; raise levels,"
-            " or remove [reduction]"
-        )

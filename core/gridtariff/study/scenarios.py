@@ -6,7 +6,6 @@ from typing import Any
 
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
-from gridtariff.pricing.case import Billing
 from gridtariff.study.document import Document
 from gridtariff.study.profiles import ProfileFile, join
 from gridtariff.study.reduction import Reduced, Reduction
@@ -14,9 +13,7 @@ from gridtariff.study.sections import as_list, build, distinct
 from gridtariff.study.values import plain
 
 
-def load_scenarios(
-    doc: Document, network: Network | None, billing: Billing
-) -> tuple[Reduced, dict[str, Any]]:
+def load_scenarios(doc: Document, network: Network | None) -> tuple[Reduced, dict[str, Any]]:
     """The scenarios, and the resolved keys that define them."""
     before = len(doc.problems)
     if doc.data.get("profiles"):
@@ -24,7 +21,7 @@ def load_scenarios(
             doc.fail(
                 ("scenarios",), "the study has both scenarios and profiles", "keep one of them"
             )
-        year, keys = _from_profiles(doc, network, billing)
+        year, keys = _from_profiles(doc, network)
     else:
         if "reduction" in doc.data:
             doc.fail(
@@ -48,9 +45,7 @@ def _listed(doc: Document, network: Network | None) -> tuple[Scenario, ...]:
     return tuple(scenarios.values())
 
 
-def _from_profiles(
-    doc: Document, network: Network | None, billing: Billing
-) -> tuple[Reduced, dict[str, Any]]:
+def _from_profiles(doc: Document, network: Network | None) -> tuple[Reduced, dict[str, Any]]:
     before, files, tables = len(doc.problems), [], []
     reduction = build(doc, ("reduction",), Reduction, doc.data.get("reduction", {}))
     for key, entry in as_list(doc, ("profiles",), doc.data["profiles"]):
@@ -62,5 +57,5 @@ def _from_profiles(
     keys = {"profiles": plain(files), "reduction": plain(reduction)}
     if network and reduction and len(doc.problems) == before and not doc.network_is_draft:
         with doc.collecting(("profiles",)):
-            return reduction.apply(network, join(tables), billing), keys
+            return reduction.apply(network, join(tables)), keys
     return Reduced(), keys

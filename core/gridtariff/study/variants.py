@@ -14,7 +14,7 @@ from gridtariff.model.network import Network
 from gridtariff.pricing.costs import Costs, scaled_costs, total_cost
 from gridtariff.study.cases import CaseEdits
 from gridtariff.study.document import Document, Key
-from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service
+from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service, half_edits
 from gridtariff.study.sections import as_list, build, distinct
 
 Check: TypeAlias = Callable[[Network], Iterable[Problem]]
@@ -101,6 +101,7 @@ def _priced_cases(
         unpriced[edits.name], priced = (network, scale), scaled_costs(priced, scale)
         warnings = (
             *edits_out_of_service(edits, parent, network),
+            *half_edits(edits, network),
             *cost_in_other_units(edits, parent, network, rate if costs.rule == "given" else 1.0),
             *(text for text in costs.free_assets(network) if text not in free_in_base),
         )
