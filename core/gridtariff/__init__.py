@@ -26,14 +26,18 @@ if TYPE_CHECKING:
         listing,
         suggest,
     )
+    from gridtariff.model.extra import ExtraColumns
     from gridtariff.model.network import Network
     from gridtariff.model.options import Identifier, option
     from gridtariff.model.scenario import Scenario
-    from gridtariff.model.table import Column, Origin
+    from gridtariff.model.table import Column, Origin, Selection
+    from gridtariff.model.units import UNITS
     from gridtariff.pool import process_pool
     from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
-    from gridtariff.pricing.case import Case
+    from gridtariff.pricing.books import postage_stamp
+    from gridtariff.pricing.case import Account, Case
     from gridtariff.pricing.point import OperatingPoint
+    from gridtariff.pricing.wrappers import FullSignal
     from gridtariff.results.csv_file import write_csv
     from gridtariff.results.results import Results, Writer
     from gridtariff.running.description import check
@@ -46,6 +50,8 @@ if TYPE_CHECKING:
     from gridtariff.study.source import read_network
 
 __all__ = [
+    "UNITS",
+    "Account",
     "Adjustment",
     "Allocation",
     "Allocator",
@@ -56,7 +62,9 @@ __all__ = [
     "Case",
     "Chart",
     "Column",
+    "ExtraColumns",
     "FloatArray",
+    "FullSignal",
     "Generators",
     "GridTariffError",
     "Identifier",
@@ -73,6 +81,7 @@ __all__ = [
     "Reader",
     "Results",
     "Scenario",
+    "Selection",
     "Solver",
     "SolverError",
     "Source",
@@ -90,6 +99,7 @@ __all__ = [
     "methods",
     "new_plugin",
     "option",
+    "postage_stamp",
     "process_pool",
     "read_network",
     "read_table",
@@ -117,10 +127,14 @@ _HOMES = {
     "model.network": "Network",
     "model.options": "Identifier option",
     "model.scenario": "Scenario",
-    "model.table": "Column Origin",
+    "model.table": "Column Origin Selection",
     "pool": "process_pool",
     "pricing.allocator": "Adjustment Allocation Allocator Bills Chart",
-    "pricing.case": "Case",
+    "pricing.books": "postage_stamp",
+    "pricing.case": "Account Case",
+    "pricing.wrappers": "FullSignal",
+    "model.extra": "ExtraColumns",
+    "model.units": "UNITS",
     "pricing.point": "OperatingPoint",
     "scaffold": "new_plugin",
     "solver": "Solver",

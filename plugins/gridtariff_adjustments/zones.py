@@ -4,12 +4,24 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
 
-from gridtariff import Adjustment, Bills, Case, FloatArray, IntArray, Network, Problem, option
-from gridtariff_adjustments.sides import Side, members
+from gridtariff import (
+    Adjustment,
+    Bills,
+    Case,
+    Column,
+    ExtraColumns,
+    FloatArray,
+    IntArray,
+    Network,
+    Problem,
+    option,
+)
+from gridtariff_adjustments.sides import Side, accounts
 
 
 @attrs.frozen
@@ -23,24 +35,34 @@ class Zones(Adjustment):
         minimum=1,
     )
     side: Side = option("both", help="Whose tariffs are averaged.")
+    column: str = option("zone", help="The column of the buses that names their zone.")
+
+    def extra_columns(self) -> ExtraColumns:
+        return {"buses": {self.column: Column("id", "each bus's zone")}}
 
     def check(self, network: Network) -> Iterable[Problem]:
         buses = network.buses
         at = {"generators": network.generator_index, "loads": network.load_index}
         used = np.concatenate([index for name, index in at.items() if self.side in ("both", name)])
-        unzoned = np.isin(np.arange(len(buses)), used) & buses.in_service & (buses.zone == "")
+        unzoned = (
+            np.isin(np.arange(len(buses)), used) & buses.in_service & (self._zone(network) == "")
+        )
         fix = "give it one in a buses table, or set clusters"
-        return buses.problems(unzoned & (self.clusters is None), "zone", "has no zone", fix)
+        return buses.problems(
+            unzoned & (self.clusters is None), self.column, f"has no {self.column}", fix
+        )
+
+    def _zone(self, network: Network) -> Any:
+        return network.buses.cells(self.column).astype(str)
 
     def adjust(self, case: Case, bills: Bills) -> FloatArray:
         tariff = bills.tariff.copy()
-        for side in (bills.users.is_generator, ~bills.users.is_generator):
-            own = side & members(bills, self.side)
+        for own in accounts(bills, self.side):
             if not own.any():
                 continue
             mw, bus = bills.mw[own], bills.users.bus_index[own]
             if self.clusters is None:
-                zone = np.unique(case.network.buses.zone[bus].astype(str), return_inverse=True)[1]
+                zone = np.unique(self._zone(case.network)[bus], return_inverse=True)[1]
             else:
                 bus = np.unique(bus, return_inverse=True)[1]
                 zone = _ward(

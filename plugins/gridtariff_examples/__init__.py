@@ -11,7 +11,7 @@ HERE = Path(__file__).parent
 
 @attrs.frozen
 class ExampleReader(Reader):
-    """`example:six_bus`, `example:ieee24` and `example:ieee118`."""
+    """`example:` and `six_bus`, `ieee24`, `ieee118`, `brazil` or `great_britain`."""
 
     def read(self, source: Source) -> Network:
         names = sorted(path.name for path in (HERE / "networks").iterdir() if path.is_dir())
@@ -19,7 +19,8 @@ class ExampleReader(Reader):
             raise InputError(
                 Problem(f"unknown example '{source.name}'", suggest(source.name, names))
             )
-        return read_network(HERE / "networks" / source.name)
+        folder = HERE / "networks" / source.name
+        return read_network(next(folder.glob("*.DC"), folder), extra_columns=source.extra_columns)
 
 
 @hookimpl

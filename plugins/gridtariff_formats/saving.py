@@ -22,10 +22,16 @@ def _columns(table: Any) -> dict[str, list[Any]]:
         else:
             empty = cells if spec.kind == "flag" else cells == ""
         if spec.required or name == "annual_cost" or not empty.all():
-            kept[name] = [
-                None if isinstance(c, float) and not np.isfinite(c) else c for c in cells.tolist()
-            ]
-    return kept
+            kept[name] = cells
+    kept |= {name: cells for name, cells in table.extra.items() if _filled(cells).any()}
+    return {
+        name: [None if isinstance(c, float) and not np.isfinite(c) else c for c in cells.tolist()]
+        for name, cells in kept.items()
+    }
+
+
+def _filled(cells: Any) -> Any:
+    return cells != "" if cells.dtype == object else ~np.isnan(cells)
 
 
 def save(network: Network, path: Path) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import attrs
 import numpy as np
 
 from gridtariff import (
+    Column,
     InputError,
     Network,
     Problem,
@@ -30,6 +32,18 @@ from gridtariff_formats.from_pypsa import PypsaReader
 REQUIRED = ("branches", "generators", "loads")
 WORKBOOKS = (".xlsx", ".xlsm")
 Place = tuple[Path, str | None]
+
+
+def _columns(table: str, declared: Mapping[str, Column]) -> dict[str, Column]:
+    """A further flag is read as text, so that an empty cell does not pass for true."""
+    own: dict[str, Column] = TABLES[table].columns()
+    if "x_pu" in declared and "x_pu" in own:
+        own["x_pu"] = attrs.evolve(own["x_pu"], required=declared["x_pu"].required)
+    return own | {
+        name: attrs.evolve(spec, kind="id") if spec.kind == "flag" else spec
+        for name, spec in declared.items()
+        if name not in own
+    }
 
 
 @attrs.frozen
@@ -79,7 +93,10 @@ class TablesReader(TableFormat, Reader):
         tables, unreadable, uses = {}, bool(problems), Counter(places.values())
         for name, place in places.items():
             try:
-                tables[name] = self._table(name, place, uses[place] > 1, problems, warnings)
+                columns = _columns(name, source.extra_columns.get(name, {}))
+                tables[name] = self._table(
+                    name, columns, place, uses[place] > 1, problems, warnings
+                )
             except InputError as error:
                 problems += error.problems
                 unreadable = True
@@ -124,9 +141,15 @@ class TablesReader(TableFormat, Reader):
         return places, [f"these {noun} are not part of the network: {others}"] if others else []
 
     def _table(
-        self, name: str, place: Place, shared: bool, problems: list[Problem], warnings: list[str]
+        self,
+        name: str,
+        columns: dict[str, Column],
+        place: Place,
+        shared: bool,
+        problems: list[Problem],
+        warnings: list[str],
     ) -> Any:
-        own, columns = getattr(self, name) or TableSource(), TABLES[name].columns()
+        own = getattr(self, name) or TableSource()
         numeric = [key for key, spec in columns.items() if spec.kind == "number"]
         if unknown := [key for key in own.scale if key not in numeric]:
             raise InputError(
@@ -136,11 +159,13 @@ class TablesReader(TableFormat, Reader):
                 )
             )
         on_bus_table = shared and name in ("generators", "loads")
-        if on_bus_table:  # whose id and in_service are the bus's, unless they are mapped
+        if on_bus_table:  # whose id, name and in_service are the bus's, unless they are mapped
             columns = {
                 key: spec
                 for key, spec in columns.items()
-                if key in own.columns or key not in ("id", "in_service", "p_mw") or spec.required
+                if key in own.columns
+                or key not in ("id", "name", "in_service", "p_mw")
+                or spec.required
             }
         form = TableLayout(
             decimal=self.decimal, encoding=self.encoding, sheet=place[1], columns=own.columns
@@ -155,7 +180,10 @@ class TablesReader(TableFormat, Reader):
             for key, factor in own.scale.items()
             if key in data.columns
         }
-        table = TABLES[name](**data.columns | scaled, origin=data.origin)
+        cells = {"x_pu": None} if name == "branches" else {}
+        cells |= data.columns | scaled
+        extra = {key: cells.pop(key) for key in data.columns if key not in TABLES[name].columns()}
+        table = TABLES[name](**cells, extra=extra, origin=data.origin)
         if on_bus_table:  # a bus with no MW has no user
             powers = [getattr(table, key) for key in ("p_mw", "p_max_mw") if key in table.columns()]
             table = table.take(np.nan_to_num(powers).any(axis=0))

@@ -49,7 +49,7 @@ def _planned_mw(case: Case, horizon: Horizon, years: list[Year]) -> FloatArray:
             Dispatch(generator_mw=output_mw / growth, load_mw=np.where(mw > 0, mw / growth, mw))
             for output_mw, mw in zip(year.generator_mw, year.served_mw, strict=True)
         ]
-        rows.append(case.redispatched(dispatches).billed_mw)
+        rows.append(case.replace(dispatches=tuple(dispatches)).billed_mw)
     return np.array(rows)
 
 

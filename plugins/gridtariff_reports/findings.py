@@ -28,30 +28,28 @@ def baseline_of(results: Results) -> str:
 def findings(results: Results) -> list[str]:
     """Of the first case, but for volatility."""
     currency = results.record["study"]["tariff"]["currency"]
+    results, unit = results.shown(), f"{currency} {results.unit.words}"
     case = results.summary["case"].iloc[0]
     summary = results.summary[results.summary["case"] == case].set_index("method")
     missing = [f"{part['method']} ({part['case']})" for part in results.record["missing"]]
     return [
         *([f"These results are incomplete: {listing(missing)} did not finish."] if missing else []),
-        *_spread(summary, currency),
+        *_spread(summary, unit),
         *_negative(summary),
         *_unequal_sums(summary, currency),
         *_winners(summary, baseline_of(results), currency),
         *_agreement(results.correlation, case),
-        *_volatility(results.volatility, currency),
+        *_volatility(results.volatility, unit),
     ]
 
 
-def _spread(summary: pd.DataFrame, currency: str) -> Iterator[str]:
+def _spread(summary: pd.DataFrame, unit: str) -> Iterator[str]:
     for kind in KINDS:
         if f"{kind}_std" not in summary or summary[f"{kind}_std"].isna().all():
             continue
         std = summary[f"{kind}_std"].dropna()
         row: Any = summary.loc[str(std.idxmax())]
-        text = (
-            f"{kind.capitalize()}s pay {amount(row[f'{kind}_mean'])} {currency} per MW and year"
-            " on average"
-        )
+        text = f"{kind.capitalize()}s pay {amount(row[f'{kind}_mean'])} {unit} on average"
         if std.max() == 0:
             yield f"{text}, and all the same."
             continue
@@ -103,7 +101,7 @@ def _agreement(correlation: pd.DataFrame | None, case: str) -> Iterator[str]:
         )
 
 
-def _volatility(volatility: pd.DataFrame | None, currency: str) -> Iterator[str]:
+def _volatility(volatility: pd.DataFrame | None, unit: str) -> Iterator[str]:
     if volatility is not None and volatility["largest_step"].max() > 0:
         mean = volatility.groupby("method")["std"].mean().sort_values()
         top = volatility.sort_values("largest_step", ascending=False).iloc[0]
@@ -114,6 +112,6 @@ def _volatility(volatility: pd.DataFrame | None, currency: str) -> Iterator[str]
         )
         yield (
             (f"From case to case, tariffs move {order}" if order else "")
-            + f"The largest step is {amount(top['largest_step'])} {currency} per MW and year,"
+            + f"The largest step is {amount(top['largest_step'])} {unit},"
             f" for {top['kind']} {top['user']} under {top['method']}."
         )

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS, ROWS_IN_ALL = 3000, 60_000  # of the methods' own tables
-STANDARD = {"method", "case", "user", "kind", "bus", "mw", "tariff", "charge"}
 
 
 def cells(values: Any) -> list[Any]:
@@ -41,19 +40,21 @@ def columns(frame: pd.DataFrame) -> list[tuple[str, list[Any]]]:
 
 
 def page_data(results: Results) -> dict[str, Any]:
+    money, results = reconciliation(results), results.shown()
     cases = dict(tuple(results.tariffs.groupby("case", sort=False)))
     count = sum(map(len, results.tables.values())) * len(cases)
     most = max(min(MOST_ROWS, ROWS_IN_ALL // max(count, 1)), 20)
     maps = _maps([results.networks[str(name)] for name in cases])
     return {
         "currency": results.record["study"]["tariff"]["currency"],
+        "unit": results.unit.words,
         "methods": list(results.tables),
         "cases": [
             _case(results, str(name), rows, most) | {"map": drawn}
             for (name, rows), drawn in zip(cases.items(), maps, strict=True)
         ],
         "summary": columns(results.summary),
-        "reconciliation": columns(reconciliation(results)),
+        "reconciliation": columns(money),
         "correlation": None if results.correlation is None else columns(results.correlation),
         "volatility": None if results.volatility is None else columns(results.volatility),
     }
@@ -62,16 +63,15 @@ def page_data(results: Results) -> dict[str, Any]:
 def reconciliation(results: Results) -> pd.DataFrame:
     """Money a year from each part of the tariff."""
     tariffs, keys = results.tariffs, ["method", "case"]
-    parts = tariffs[[name for name in tariffs.columns if name not in STANDARD]].mul(
-        tariffs["mw"], axis=0
-    )
+    parts = tariffs[["locational", "stamp", *results.steps]].mul(tariffs["mw"], axis=0)
     money = parts.groupby([tariffs[key] for key in keys], sort=False).sum()
     summary = results.summary.set_index(keys)
     table = money[["locational", "stamp"]].assign(
         adjustments=money.drop(columns=["locational", "stamp"]).sum(axis=1).round(2),
         collected=summary["collected"],
         congestion_rent=summary["congestion_rent"],
-        cost=summary["revenue"] + summary["congestion_rent"],
+        **({"credit": summary["credit"]} if "credit" in summary else {}),
+        cost=summary["revenue"] + summary["congestion_rent"] + summary.get("credit", 0.0),
         difference=(summary["collected"] - summary["revenue"]).round(2) + 0.0,
     )
     return table.reset_index()

@@ -55,6 +55,8 @@ class ExcelWorkbook(Writer):
                 f"Tariffs are in {currency} per MW and year. Charges and revenue are in"
                 f" {currency} a year."
             )
+            if results.unit.column != "tariff":
+                units += f" The column {results.unit.column} is in {currency} {results.unit.words}."
             sections = {
                 "Findings": [*findings(results), units],
                 "Warnings": results.warnings,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy import sparse
 
-from gridtariff import Case, FloatArray, IntArray
+from gridtariff import BoolArray, Case, FloatArray, IntArray
 from gridtariff_tracing.snapshot import Snapshot
 
 BLOCK_ENTRIES = 500_000
@@ -18,7 +20,7 @@ class Ledger:
     """Branches by groups of users. Each group is of one side."""
 
     def __init__(self, case: Case, group: IntArray) -> None:
-        self._case, self._group = case, group
+        self._case, self.group = case, group
         self.first_user = np.unique(group, return_index=True)[1]
         shape = len(case.network.branches), len(self.first_user)
         self.flow_mw: Any = sparse.csc_array(shape)
@@ -27,7 +29,7 @@ class Ledger:
     def _shares(self, snapshot: Snapshot, user_mw: FloatArray) -> Any:
         users, (branches, groups) = self._case.users, self.charge.shape
         shape = len(self._case.network.buses), groups
-        by_bus: Any = sparse.csc_array((user_mw, (users.bus_index, self._group)), shape)
+        by_bus: Any = sparse.csc_array((user_mw, (users.bus_index, self.group)), shape)
         generating, width, blocks = (
             int(users.is_generator[self.first_user].sum()),
             max(BLOCK_ENTRIES // max(branches, 1), 8),
@@ -62,16 +64,40 @@ class Ledger:
             self.flow_mw += sparse.diags_array(weight * snapshot.flow_mw) @ shares
 
 
+@attrs.define(eq=False)
+class Year:
+    """All that is summed over the snapshots."""
+
+    of_places: Ledger
+    of_users: Ledger | None
+    at_bus: FloatArray
+    used: BoolArray
+    """By side and bus, as is `at_bus`: whether any power passes."""
+    unbalanced: BoolArray
+    charge: FloatArray
+    loss_mwh: FloatArray
+    mw_km: FloatArray
+
+    @classmethod
+    def empty(cls, case: Case, of_places: Ledger, of_users: Ledger | None) -> Year:
+        buses = len(case.network.buses)
+        by_bus = np.zeros((2, buses)), np.zeros((2, buses), dtype=bool), np.zeros(buses, dtype=bool)
+        return cls(of_places, of_users, *by_bus, *np.zeros((3, len(case.users))))
+
+
 def by_user(case: Case) -> Ledger:
     return Ledger(case, np.arange(len(case.users)))
 
 
-def by_zone(case: Case) -> Ledger:
-    zone = np.unique(
-        case.network.buses.zone[case.users.bus_index].astype(str), return_inverse=True
-    )[1]
+def by_place(case: Case, levels: Sequence[str]) -> Ledger:
+    """Users are together if they are of one side, and these columns of their buses agree."""
+    place = np.zeros(len(case.users), dtype=np.intp)
+    for level in levels:
+        cells = case.network.buses.cells(level)[case.users.bus_index].astype(str)
+        own = np.unique(cells, return_inverse=True)[1]
+        place = np.unique(place * len(own) + own, return_inverse=True)[1]
     return Ledger(
-        case, np.unique(zone + len(zone) * ~case.users.is_generator, return_inverse=True)[1]
+        case, np.unique(place + len(place) * ~case.users.is_generator, return_inverse=True)[1]
     )
 
 
@@ -85,31 +111,4 @@ def usage_table(case: Case, ledger: Ledger) -> dict[str, Any]:
         "branch": case.network.branches.id[branch],
         "flow_mw": ledger.flow_mw[branch, user] if len(user) else [],
         "charge": ledger.charge[branch, user] if len(user) else [],
-    }
-
-
-def total_tables(case: Case, ledger: Ledger) -> dict[str, dict[str, Any]]:
-    """By zone, by owner, and who compensates whom."""
-    branches, first = case.network.branches, ledger.first_user
-    owners, owner = np.unique(branches.owner.astype(str), return_inverse=True)
-    paid = (
-        (sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner))))) @ ledger.charge)
-        .toarray()
-        .T
-    )
-    zone, kind = case.network.buses.zone[case.users.bus_index[first]], case.users.kind[first]
-    payer, payee = paid.nonzero()
-    return {
-        "zones": {"zone": zone, "kind": kind, "charge": paid.sum(axis=1)},
-        "owners": {
-            "owner": owners,
-            "annual_cost": np.bincount(owner, branches.annual_cost),
-            "charged": paid.sum(axis=0),
-        },
-        "compensation": {
-            "zone": zone[payer],
-            "kind": kind[payer],
-            "owner": owners[payee],
-            "charge": paid[payer, payee],
-        },
     }

@@ -116,4 +116,4 @@ def as_metered(case: Case, flows: dict[str, FloatArray]) -> Case:
             if scaled > FAR_BETTER * metered:
                 dispatch, changed = attrs.evolve(dispatch, generator_mw=dispatch.metered_mw), True
         dispatches.append(dispatch)
-    return case.redispatched(dispatches) if changed else case
+    return case.replace(dispatches=tuple(dispatches)) if changed else case

@@ -15,7 +15,10 @@ from gridtariff import (
     BoolArray,
     Case,
     Chart,
+    Column,
+    ExtraColumns,
     FloatArray,
+    Identifier,
     InputError,
     Network,
     OperatingPoint,
@@ -26,8 +29,12 @@ from gridtariff import (
 )
 from gridtariff.grid import missing_ratings
 from gridtariff_tracing import ledger
+from gridtariff_tracing.ledger import Year
 from gridtariff_tracing.measured import as_metered, read_flows
+from gridtariff_tracing.owners import Owners, stake_problems
 from gridtariff_tracing.snapshot import Snapshot
+from gridtariff_tracing.totals import total_tables
+from gridtariff_tracing.unused import AtHome, Costs
 
 SMALL = 5_000_000  # users times branches times scenarios
 UNBALANCED = 0.05  # of the power through a bus
@@ -54,6 +61,14 @@ class Tracing(TableFormat, Allocator):
         "full",
         help="Trace all of a branch's cost, or only the part that its flow is of its rating.",
     )
+    cost_column: str | None = option(
+        None, help="A column of the branches that says `full` or `used`. Empty is as `cost` says."
+    )
+    unused: Literal["stamp", "users", "owner"] = option(
+        "stamp",
+        help="Who bears the cost that is not traced: all users, the branch's own users, or those in"
+        " its owner's zone.",
+    )
     average: Literal["tariff", "charge"] = option(
         "charge",
         help="What is averaged over scenarios. With `tariff`, branches can be charged more than"
@@ -62,13 +77,53 @@ class Tracing(TableFormat, Allocator):
     flows: Path | None = option(None, help="A table of measured flows, in place of computed ones.")
     losses: bool = option(False, help="Also trace the losses, into a table. They are not billed.")
     loss_price: float = option(0.0, help="Money per MWh, for that table.", minimum=0)
+    groups: tuple[str, ...] = option(
+        (), help="Columns of the buses, such as `country`, to give totals for beside `zone`."
+    )
+    owner_separator: str = option(
+        "+", help='Parts the owners of one branch. With "", nothing does.'
+    )
+    mw_km: bool = option(False, help="Also give each user's and zone's use in MW.km.")
     usage: bool | None = option(
         None, help="Write use and cost by user and branch. By default, up to about 2,000 buses."
     )
 
+    def needs_reactances(self) -> bool:
+        return self.flows is None
+
+    def extra_columns(self) -> ExtraColumns:
+        group = Column("id", "the group of each bus", required=True)
+        cost = {self.cost_column: Column("id")} if self.cost_column else {}
+        return {"buses": dict.fromkeys(self.groups, group), "branches": cost}
+
     def check(self, network: Network) -> Iterator[Problem]:
-        if self.cost == "used":
-            yield from missing_ratings(network)
+        branches = network.branches
+        yield from stake_problems(network, self.owner_separator)
+        if self.cost_column:
+            odd = ~branches.select({self.cost_column: tuple(map(Identifier, ("", "full", "used")))})
+            cause = f"has {self.cost_column} '{{value}}'"
+            yield from branches.problems(odd, self.cost_column, cause, "write full or used")
+            if not branches.cells(self.cost_column).any():
+                cause = f"cost_column names '{self.cost_column}', and no branch has anything there"
+                yield Problem(cause, "add the column, or name another")
+        if (by_use := self._by_use(network)).any():
+            yield from missing_ratings(network.replace(branches=branches.take(by_use)))
+        if self.mw_km:
+            unknown = network.live["branches"] & np.isnan(branches.length_km)
+            cause = "has no length_km, which mw_km needs"
+            yield from branches.problems(unknown, "length_km", cause, "fill it in, with 0 for none")
+
+    def _by_use(self, network: Network) -> BoolArray:
+        """The branches of which only the used cost is traced."""
+        branches, used = network.branches, self.cost == "used"
+        if not self.cost_column:
+            return np.full(len(branches), used)
+        values = ("used", "") if used else ("used",)
+        return branches.select({self.cost_column: tuple(map(Identifier, values))})
+
+    @property
+    def _levels(self) -> list[str]:
+        return list(dict.fromkeys(("zone", *self.groups)))
 
     def _measured(self, case: Case) -> tuple[Case, dict[str, FloatArray], list[str]]:
         """The case with its output as metered, the measured flows by scenario, and warnings."""
@@ -87,10 +142,19 @@ class Tracing(TableFormat, Allocator):
             flows = measured.get(point.scenario.name)
             yield point, weight, Snapshot.of(case, point, flows, netting=self.netting)
 
-    def _traced_cost(self, case: Case, snapshot: Snapshot) -> FloatArray:
+    def _costs(self, case: Case, measured: dict[str, FloatArray]) -> Costs:
         branches = case.network.branches
-        used = np.minimum(snapshot.flow_mw / branches.rating_mw, 1) if self.cost == "used" else 1.0
-        return branches.annual_cost * used
+        costs = Costs(branches.annual_cost, branches.rating_mw, self._by_use(case.network))
+        if self.unused == "stamp":
+            return costs
+        used = np.sum([w * costs.used(s) for _, w, s in self._snapshots(case, measured)], axis=0)
+        if self.unused == "owner":
+            return attrs.evolve(costs, unused=branches.annual_cost * np.maximum(1 - used, 0))
+        whole = np.divide(branches.annual_cost, used, np.zeros(len(used)), where=used > 0)
+        return attrs.evolve(costs, annual=whole)
+
+    def _at_home(self, case: Case, costs: Costs, owners: Owners) -> AtHome | None:
+        return None if costs.unused is None else AtHome.of(case, owners, self._levels, costs.unused)
 
     def _paying_mw(self, case: Case, point: OperatingPoint) -> FloatArray:
         return case.billed_mw if self.average == "tariff" else point.user_mw
@@ -100,48 +164,69 @@ class Tracing(TableFormat, Allocator):
 
     def allocate(self, case: Case) -> Allocation:
         case, measured, notes = self._measured(case)
-        users, buses = case.users, case.network.buses
-        small = len(users) * len(case.network.branches) * len(case.scenarios) <= SMALL
-        of_users = ledger.by_user(case) if (small if self.usage is None else self.usage) else None
-        of_zones = ledger.by_zone(case)
-        at_bus, charge, loss_mwh = (
-            np.zeros((2, len(buses))),
-            np.zeros(len(users)),
-            np.zeros(len(users)),
+        users, costs = case.users, self._costs(case, measured)
+        year = self._trace(case, measured, costs)
+        locational = np.where(
+            self._at_the_mean_rate(case), users.pick(year.at_bus), case.per_mw(year.charge)
         )
-        used, unbalanced = np.zeros((2, len(buses)), dtype=bool), np.zeros(len(buses), dtype=bool)
+        at_bus = np.where(year.used, year.at_bus, np.nan)
+        owners = Owners.of(case.network, self.owner_separator)
+        if at_home := self._at_home(case, costs, owners):
+            locational, at_bus = locational + users.pick(at_home.at_bus), at_bus + at_home.at_bus
+            notes += at_home.warnings()
+        if unbalanced := listing(case.network.buses.id[year.unbalanced]):
+            notes.append(f"the measured flows miss the dispatch by over 5% at buses {unbalanced}")
+        return Allocation(
+            locational,
+            billed_mw=case.billed_mw,
+            at_bus=at_bus,
+            tables=self._tables(case, year, owners, at_home),
+            warnings=notes,
+        )
+
+    def _trace(self, case: Case, measured: dict[str, FloatArray], costs: Costs) -> Year:
+        users, branches = case.users, case.network.branches
+        small = len(users) * len(branches) * len(case.scenarios) <= SMALL
+        of_users = ledger.by_user(case) if (small if self.usage is None else self.usage) else None
+        year = Year.empty(case, ledger.by_place(case, self._levels), of_users)
         for point, weight, snapshot in self._snapshots(case, measured):
-            cost, paying_mw = self._traced_cost(case, snapshot), self._paying_mw(case, point)
+            cost, paying_mw = costs.traced(snapshot), self._paying_mw(case, point)
             rate = snapshot.per_mw(cost) * [[case.generator_share], [1 - case.generator_share]]
-            at_bus += weight * rate
-            charge += weight * users.pick(rate) * paying_mw
-            of_zones.add(snapshot, weight, cost, paying_mw, None)
+            year.at_bus += weight * rate
+            year.charge += weight * users.pick(rate) * paying_mw
+            year.of_places.add(
+                snapshot, weight, cost, paying_mw, point.user_mw if self.mw_km else None
+            )
             if of_users:
                 of_users.add(snapshot, weight, cost, paying_mw, point.user_mw)
             if self.losses:
-                loss_mwh += weight * case.hours.sum() * self._losses_mw(case, point, snapshot)
+                year.loss_mwh += weight * case.hours.sum() * self._losses_mw(case, point, snapshot)
+            if self.mw_km:
+                km = users.pick(snapshot.per_mw(snapshot.flow_mw * branches.length_km))
+                year.mw_km += weight * km * point.user_mw
             through_mw = np.array([side.through_mw for side in snapshot.sides])
-            used |= through_mw > 0
-            unbalanced |= np.abs(snapshot.mismatch_mw) > UNBALANCED * through_mw.max(axis=0) + 0.1
-
-        tables: dict[str, Any] = ledger.total_tables(case, of_zones)
-        if of_users:
-            tables["usage"] = ledger.usage_table(case, of_users)
-        if self.losses:
-            who = {"user": users.id, "kind": users.kind, "bus": users.bus}
-            tables["losses"] = who | {"loss_mwh": loss_mwh, "cost": loss_mwh * self.loss_price}
-        if unbalanced.any():
-            notes.append(
-                "the measured flows miss the dispatch by over 5% at buses"
-                f" {listing(buses.id[unbalanced])}"
+            year.used |= through_mw > 0
+            year.unbalanced |= (
+                np.abs(snapshot.mismatch_mw) > UNBALANCED * through_mw.max(axis=0) + 0.1
             )
-        return Allocation(
-            np.where(self._at_the_mean_rate(case), users.pick(at_bus), case.per_mw(charge)),
-            billed_mw=case.billed_mw,
-            at_bus=np.where(used, at_bus, np.nan),
-            tables=tables,
-            warnings=notes,
-        )
+        return year
+
+    def _tables(
+        self, case: Case, year: Year, owners: Owners, at_home: AtHome | None
+    ) -> dict[str, Any]:
+        unused = at_home.paid(year.of_places.group) if at_home else 0.0
+        tables = total_tables(case, year.of_places, owners, self._levels, unused, mw_km=self.mw_km)
+        who = {"user": case.users.id, "kind": case.users.kind, "bus": case.users.bus}
+        if year.of_users:
+            tables["usage"] = ledger.usage_table(case, year.of_users)
+        if self.losses:
+            tables["losses"] = who | {
+                "loss_mwh": year.loss_mwh,
+                "cost": year.loss_mwh * self.loss_price,
+            }
+        if self.mw_km:
+            tables["mw_km"] = who | {"mw_km": year.mw_km}
+        return tables
 
     def _losses_mw(self, case: Case, point: OperatingPoint, snapshot: Snapshot) -> FloatArray:
         if unknown := listing(case.network.branches.id[np.isnan(snapshot.loss_mw)]):
@@ -155,12 +240,16 @@ class Tracing(TableFormat, Allocator):
         side, tariff = int(not case.users.is_generator[user]), np.zeros(len(case.network.branches))
         one_mw = 1.0 * (np.arange(len(case.network.buses)) == case.users.bus_index[user])
         case, measured, _ = self._measured(case)
+        costs = self._costs(case, measured)
         for point, weight, snapshot in self._snapshots(case, measured):
             part = 1.0 if self._at_the_mean_rate(case)[user] else case.per_mw(point.user_mw)[user]
             tariff += (
                 weight
                 * part
-                * self._traced_cost(case, snapshot)
+                * costs.traced(snapshot)
                 * snapshot.shares(side, one_mw[:, None])[:, 0]
             )
-        return np.asarray(tariff * case.side_share[user])
+        at_home = self._at_home(case, costs, Owners.of(case.network, self.owner_separator))
+        return np.asarray(
+            tariff * case.side_share[user] + (at_home.by_branch(user) if at_home else 0)
+        )

@@ -16,10 +16,11 @@ KINDS = ("generator", "load")
 
 
 def show_comparison(results: Results) -> None:
+    results = results.shown()
     summary, currency = results.summary, results.record["study"]["tariff"]["currency"]
     case, several = summary["case"].iloc[0], len(results.networks) > 1
     first = results.tariffs[results.tariffs["case"] == case]
-    say(f"Tariffs are in {currency} per MW and year, and charges in {currency} a year.")
+    say(f"Tariffs are in {currency} {results.unit.words}, and charges in {currency} a year.")
     if several or len(results.tables) > METHODS_SHOWN:
         say(
             f"Users are shown for the case {case} and up to {METHODS_SHOWN} methods."
@@ -31,6 +32,7 @@ def show_comparison(results: Results) -> None:
     say("\nRevenue")
     money = ["revenue", "collected", "from_generators", "from_loads"]
     money += ["congestion_rent"] if summary["congestion_rent"].any() else []
+    money += ["credit"] if "credit" in summary else []
     show_table(
         [(name, summary[name].tolist()) for name in ("method", "case")[: 1 + several]],
         [(name.replace("_", " "), numbers(summary[name])) for name in money],

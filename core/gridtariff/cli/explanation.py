@@ -6,24 +6,28 @@ import pandas as pd
 
 from gridtariff.cli.layout import numbers, show_table
 from gridtariff.cli.terminal import say
+from gridtariff.model.units import UNITS
 
 
 def show_explanation(table: pd.DataFrame, most_branches: int) -> None:
+    unit = next(unit for unit in reversed(UNITS.values()) if unit.column in table)
+    keys = [name for name in ("method", "kind", "period") if name in table]
     if (table["part"] == "indicative").all():
         say(
-            f"A small new user at bus {table['bus'].iloc[0]} would pay, per MW and year,"
+            f"A small new user at bus {table['bus'].iloc[0]} would pay, {unit.words},"
             " before any adjustment:\n"
         )
         show_table(
-            [(name, table[name].tolist()) for name in ("method", "kind")],
-            [("tariff", numbers(table["tariff"]))],
+            [(name, table[name].tolist()) for name in keys],
+            [("tariff", numbers(table[unit.column]))],
         )
         return
-    for _, rows in table.groupby(["method", "kind"], sort=False):
+    for _, rows in table.groupby(keys, sort=False):
         first = rows.iloc[0]
         say(
             f"{first['method']}: {first['kind']} {first['user']} at bus {first['bus']},"
             f" billed on {first['mw']:,.1f} MW"
+            + (f" in the period {first['period']}" if first.get("period") else "")
         )
         lines = [
             (
@@ -40,6 +44,9 @@ def show_explanation(table: pd.DataFrame, most_branches: int) -> None:
         tariffs = pd.Series([tariff for _, tariff in lines])
         show_table(
             [("part", [label for label, _ in lines])],
-            [("per MW and year", numbers(tariffs)), ("a year", numbers(tariffs * first["mw"]))],
+            [
+                (unit.words, numbers(tariffs / unit.per_mw_year)),
+                ("a year", numbers(tariffs * first["mw"])),
+            ],
         )
         say()

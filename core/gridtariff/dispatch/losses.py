@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gridtariff.dispatch.equations import Limit, monitored
 from gridtariff.grid.flows import BASE_MVA, power_flow
 from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
+from gridtariff.model.errors import Problem
 from gridtariff.model.network import Network
 
 
@@ -24,10 +25,27 @@ def branch_losses_mw(network: Network, flow_mw: FloatArray) -> FloatArray:
     return np.asarray(4 * conductance * np.sin(angle_per_mw * flow_mw / 2) ** 2)
 
 
-def bus_losses_mw(network: Network, flow_mw: FloatArray) -> FloatArray:
+def quadratic_losses_mw(network: Network, flow_mw: FloatArray) -> FloatArray:
+    """`g angle^2`, which also holds for the large angles of links that are given a reactance."""
+    conductance, angle_per_mw = _conductance_and_angle_per_mw(network)
+    return np.asarray(conductance * (angle_per_mw * flow_mw) ** 2)
+
+
+def at_ends(network: Network, loss_mw: FloatArray) -> FloatArray:
     """Half of each branch's losses at each end."""
-    half_mw, buses = branch_losses_mw(network, flow_mw) / 2, len(network.buses)
+    half_mw, buses = loss_mw / 2, len(network.buses)
     return sum_by(network.from_index, half_mw, buses) + sum_by(network.to_index, half_mw, buses)
+
+
+def bus_losses_mw(network: Network, flow_mw: FloatArray) -> FloatArray:
+    return at_ends(network, branch_losses_mw(network, flow_mw))
+
+
+def missing_resistances(network: Network) -> Iterator[Problem]:
+    missing = network.live["branches"] & np.isnan(network.branches.r_pu)
+    return network.branches.problems(
+        missing, "r_pu", "has no r_pu, which losses need", "fill it in, or set losses = false"
+    )
 
 
 def with_marginal_losses(

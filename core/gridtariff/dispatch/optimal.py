@@ -10,9 +10,11 @@ import numpy as np
 
 from gridtariff.dispatch.equations import Limit
 from gridtariff.dispatch.infeasibility import causes
+from gridtariff.dispatch.losses import missing_resistances
 from gridtariff.dispatch.offers import cost_problems
 from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
+from gridtariff.grid.flows import no_reactances
 from gridtariff.grid.outages import Outages
 from gridtariff.grid.topology import bridges
 from gridtariff.model.arrays import FloatArray
@@ -36,11 +38,10 @@ class OptimalDispatch(DispatchRule):
     time_limit_s: float = option(600.0, help="For each solve. Reaching it is an error.", above=0)
 
     def check(self, network: Network) -> Iterator[Problem]:
+        yield from no_reactances(network)
         yield from cost_problems(network)
-        missing = network.live["branches"] & np.isnan(network.branches.r_pu) & self.losses
-        yield from network.branches.problems(
-            missing, "r_pu", "has no r_pu, which losses need", "fill it in, or set losses = false"
-        )
+        if self.losses:
+            yield from missing_resistances(network)
 
     def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
         # Among equal optima a solver picks by position, so the rows go to it in the order of ids.

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridtariff.model.arrays import FloatArray, read_only
 from gridtariff.model.errors import Problem
+from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 
@@ -34,6 +35,8 @@ class Dispatch:
     """Money per hour for generation."""
     metered_mw: FloatArray | None = None
     """Generators' output as it was given, if the rule then scaled it to balance."""
+    demand_factor: float = 1.0
+    """What the rule multiplied demand by. Loads are billed on their demand before that."""
     warnings: tuple[str, ...] = ()
 
 
@@ -43,6 +46,10 @@ class DispatchRule(ABC):
     def check(self, network: Network) -> Iterable[Problem]:
         """What the rule needs and the network lacks. It is asked before any work starts."""
         return ()
+
+    def extra_columns(self) -> ExtraColumns:
+        """The further columns of the network's tables that it reads."""
+        return {}
 
     def warnings(self, network: Network) -> Iterable[str]:
         """What to say about the dispatch of this network, whatever the scenario."""

@@ -12,11 +12,8 @@ from gridtariff.files.dates import spell_dates
 from gridtariff.files.numbers import Mark, parse_number
 from gridtariff.files.workbook import NUMBER
 from gridtariff.model.errors import Problem
-from gridtariff.model.table import Column
+from gridtariff.model.table import FLAGS, Column
 
-_FLAGS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
-    ("0", "false", "no", "n", "off"), False
-)
 _WHOLE = re.compile(r"(-?\d+)[.,]00?")  # a spreadsheet's 1.0 for the bus 1; 1.000 may be 1000
 _GUARD = re.compile(r"^'(?=\s*[=+\-@])")  # what keeps text from being a formula in our own files
 
@@ -48,9 +45,9 @@ def _interpret(cell: str, spec: Column, mark: Mark | None) -> float | str | Prob
         cell = whole[1]
     if spec.kind != "flag":
         return cell.replace("\u00a0", " ")
-    if cell.lower() not in _FLAGS:
+    if cell.lower() not in FLAGS:
         return Problem(f"'{cell}' is neither true nor false", "write true or false, or 1 or 0")
-    return _FLAGS[cell.lower()]
+    return FLAGS[cell.lower()]
 
 
 def _number(cell: str, mark: Mark | None) -> float | Problem:

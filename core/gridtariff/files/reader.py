@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 
 
@@ -21,6 +22,10 @@ class Source:
     """The same, taken as a path from the study file's folder."""
     value: Any = None
     """The object, where Python gave one in place of a name."""
+    extra_columns: ExtraColumns = attrs.field(factory=dict, kw_only=True)
+    """The further columns that the study uses, for a format that can hold any."""
+    files: list[Path] = attrs.field(factory=list, kw_only=True)
+    """Add the files that were read, if they are no table's `origin`. A run records their hashes."""
 
 
 class Reader(ABC):

@@ -22,6 +22,7 @@ from gridtariff.model.errors import InputError, Problem, listing, nearest, sugge
 from gridtariff.model.options import option
 from gridtariff.model.table import ROWS_NAMED, Column, Origin
 
+_LABELS = ("name", "company")  # no bill depends on them
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|soma|suma|gesamt):?", re.IGNORECASE)
 
 
@@ -165,7 +166,8 @@ def _header_problems(
     where = {"file": sheet.file, "place": f"{sheet.row_label} {sheet.header_line}"}
     absent = [name for name in columns if name not in names]
     # A near miss of an optional column would silently leave its default in force.
-    meant = {n: nearest(n, absent, cutoff=0.8) for n in names if strict and n and n not in columns}
+    risky = [name for name in absent if name not in _LABELS]
+    meant = {n: nearest(n, risky, cutoff=0.8) for n in names if strict and n and n not in columns}
     for name, guess in meant.items():
         if guess:
             fix = f"did you mean '{guess}'? If not, give it a name that is less alike"

@@ -137,13 +137,35 @@ class PowerFlow:
         return centred
 
 
+class _Unknown(PowerFlow):
+    """Of a network without reactances, which has islands and no flows."""
+
+    def __init__(self, network: Network) -> None:
+        self.island, self._problems = islands(network), list(no_reactances(network))
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(name) if name.startswith("__") else InputError(*self._problems)
+
+
+def no_reactances(network: Network) -> Iterator[Problem]:
+    """For whatever computes flows."""
+    if not network.branches.has_reactances:
+        yield Problem(
+            "no branch has an x_pu, so flows cannot be computed",
+            "fill in the reactances. Only tracing of measured flows does without them, under the"
+            ' dispatch "given" or "pro_rata"',
+            file=network.branches.origin.file,
+            place="column x_pu",
+        )
+
+
 _FACTORISED: WeakKeyDictionary[Network, PowerFlow] = WeakKeyDictionary()
 
 
 def power_flow(network: Network) -> PowerFlow:
     """The network's power flow. It is factorised on the first call and kept with the network."""
     if network not in _FACTORISED:
-        _FACTORISED[network] = PowerFlow(network)
+        _FACTORISED[network] = (PowerFlow if network.branches.has_reactances else _Unknown)(network)
     return _FACTORISED[network]
 
 

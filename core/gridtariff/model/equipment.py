@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -11,7 +11,8 @@ import numpy as np
 from attrs import field
 
 from gridtariff.model.arrays import FloatArray, TextArray
-from gridtariff.model.table import Table, column, numbers, texts
+from gridtariff.model.errors import Problem
+from gridtariff.model.table import Column, Table, column, numbers, texts
 
 # Beside real reactances, a smaller one costs the flows more digits than it changes.
 TIE_X_PU = 1e-9
@@ -130,6 +131,16 @@ class Branches(Connections):
         )
 
     @property
+    def has_reactances(self) -> bool:
+        """False if no branch has one. Flows must then be measured."""
+        return not (len(self) and np.isnan(self.x_pu).all())
+
+    def cell_problems(self, columns: Mapping[str, Column] | None = None) -> Iterator[Problem]:
+        if columns is None and not self.has_reactances:
+            columns = {name: spec for name, spec in self.columns().items() if name != "x_pu"}
+        return super().cell_problems(columns)
+
+    @property
     def post_outage_limit_mw(self) -> FloatArray:
         """The emergency rating, or else the normal one."""
         return np.where(np.isnan(self.emergency_mw), self.rating_mw, self.emergency_mw)
@@ -205,6 +216,10 @@ class Generators(Table):
         converter=numbers,
         metadata=column("number", "Mean time to repair.", minimum=0),
     )
+    name: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
+    company: TextArray = field(
+        default="", converter=texts, metadata=column("text", "Who pays its bill.")
+    )
 
     def _id_stems(self) -> Iterable[str]:
         return map("G{}".format, self.bus)
@@ -222,6 +237,10 @@ class Loads(Table):
         metadata=column(
             "number", "Demand. A negative one is a generator of fixed output.", required=True
         ),
+    )
+    name: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
+    company: TextArray = field(
+        default="", converter=texts, metadata=column("text", "Who pays its bill.")
     )
 
     def _id_stems(self) -> Iterable[str]:

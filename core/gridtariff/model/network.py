@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import repeat
 from typing import Any
@@ -40,6 +40,8 @@ class Network:
     buses: Buses = attrs.field(default=attrs.Factory(_buses_at_ends, takes_self=True))
     warnings: tuple[str, ...] = ()
     """What the reader found and the model leaves out."""
+    study_keys: Mapping[str, Any] = attrs.field(factory=dict)
+    """Keys of a study that the file implies. Those that a study gives itself take their place."""
 
     def __attrs_post_init__(self) -> None:
         problems = [

@@ -27,12 +27,18 @@ class Scenario:
     availability: dict[str, float] = option(
         attrs.Factory(dict), help="The share of `p_max_mw` that single generators have, by id."
     )
+    load_column: str | None = option(
+        None, help="A column of the loads that stands for `p_mw`, wherever it is not empty."
+    )
     _profiles: tuple[Profile, ...] = attrs.field(default=(), kw_only=True, repr=False)
     _row: int = attrs.field(default=0, kw_only=True, repr=False)
 
     def demand_mw(self, network: Network) -> FloatArray:
         """Each load's demand. Negative demand is fixed generation, so it is not scaled."""
         p_mw = network.loads.p_mw
+        if self.load_column:
+            own_mw = network.loads.cells(self.load_column)
+            p_mw = np.where(np.isnan(own_mw), p_mw, own_mw)
         return self._varied(network, "load", np.where(p_mw > 0, p_mw * self.load_scale, p_mw))
 
     def capacity_mw(self, network: Network) -> FloatArray:
@@ -56,6 +62,9 @@ class Scenario:
         ):
             for name in sorted(set(values).difference(table.id) if values else ()):
                 yield Problem(f"unknown {table.noun} '{name}'", suggest(name, table.id))
+        if self.load_column and not network.loads.has_numbers(self.load_column):
+            cause = f"load_column names '{self.load_column}', and the loads have no MW there"
+            yield Problem(cause, "add the column, or name another")
         for name, share in self.availability.items():
             if not 0 <= share <= 1:
                 cause = f"the availability of '{name}' is {share:g}"

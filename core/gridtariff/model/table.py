@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, TextArray, read_only
-from gridtariff.model.errors import InputError, Problem, listing
-from gridtariff.model.options import Bounds
+from gridtariff.model.errors import InputError, Problem, listing, suggest
+from gridtariff.model.options import Bounds, Identifier
 
 ROWS_NAMED = 5  # rows with the same fault that get a message each; the rest share one
+FLAGS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
+    ("0", "false", "no", "n", "off"), False
+)
+Selection: TypeAlias = dict[str, Identifier | tuple[Identifier, ...]]
+"""An option that picks rows: for each column, the value or values that a row must have."""
 
 
 @attrs.frozen
@@ -75,6 +80,18 @@ def flags(values: Any) -> BoolArray:
     return cells.astype(bool)
 
 
+def _extra_cells(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Each column is numbers, among them flags, or else text."""
+    return {
+        name: numbers(cells) if np.asarray(cells).dtype.kind in "biuf" else texts(cells)
+        for name, cells in columns.items()
+    }
+
+
+def _listed(values: str | Iterable[str]) -> list[str]:
+    return [values] if isinstance(values, str) else list(values)
+
+
 def column(*args: Any, **kwargs: Any) -> dict[str, Column]:
     """The metadata that makes an attrs field a column."""
     return {"column": Column(*args, **kwargs)}
@@ -93,9 +110,14 @@ class Table:
         default=True, converter=flags, metadata=column("flag", "False leaves the row out.")
     )
     origin: Origin = Origin()
+    extra: Mapping[str, Any] = attrs.field(factory=dict, converter=_extra_cells)
+    """Further columns by name, as arrays of numbers or of text."""
 
     def __attrs_post_init__(self) -> None:
-        given = {name: getattr(self, name) for name in self.columns()}
+        if own := listing(name for name in self.extra if name in self.columns()):
+            cause = f"{own} is a column of {type(self).__name__} already"
+            raise InputError(Problem(cause, "give it outside extra"))
+        given = {name: getattr(self, name) for name in self.columns()} | dict(self.extra)
         lengths = {name: cells.shape for name, cells in given.items() if cells.ndim}
         if len(set(lengths.values())) > 1 or any(len(shape) > 1 for shape in lengths.values()):
             sizes = ", ".join(f"{name} {shape}" for name, shape in lengths.items())
@@ -107,6 +129,8 @@ class Table:
             if spec.kind == "number":
                 cells[np.isnan(cells) | (spec.zero_is_empty & (cells == 0))] = spec.empty
             object.__setattr__(self, name, read_only(cells))
+        extra = {n: read_only(np.broadcast_to(c, shape).copy()) for n, c in self.extra.items()}
+        object.__setattr__(self, "extra", extra)
         if (self.id == "").any():
             object.__setattr__(self, "id", read_only(_fill_ids(self.id, self._id_stems())))
         if self.origin.rows is not None and len(self.origin.rows) != len(self):
@@ -127,6 +151,34 @@ class Table:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self)} rows>"
 
+    def cells(self, name: str) -> Any:
+        """A column by its name, be it the table's own or a further one."""
+        return self.extra[name] if name in self.extra else getattr(self, name)
+
+    def has_numbers(self, name: str) -> bool:
+        """Whether the column holds numbers, and at least one if there are rows."""
+        if name not in self.extra and name not in self.columns():
+            return False
+        cells = self.cells(name)
+        return bool(cells.dtype == float and (np.isfinite(cells).any() or not len(cells)))
+
+    def select(self, selection: Selection) -> BoolArray:
+        """The rows that have one of the given values in every column named, in any letter case."""
+        rows = np.full(len(self), bool(selection))
+        for name, values in selection.items():
+            wanted = {value.casefold() for value in _listed(values)}
+            rows &= np.array([c.casefold() in wanted for c in texts(self.cells(name))], dtype=bool)
+        return rows
+
+    def unmatched(self, selection: Selection, key: str) -> Iterator[Problem]:
+        """The values of a selection that no row has. `key` is the option that holds it."""
+        for name, values in selection.items():
+            known = dict.fromkeys(filter(None, texts(self.cells(name))))
+            for value in _listed(values):
+                if not self.select({name: Identifier(value)}).any():
+                    cause = f"{key} names the {name} '{value}', which no {self.noun} has"
+                    yield Problem(cause, suggest(value, known) if known else "add the column")
+
     def replace(self, **columns: Any) -> Self:
         """A copy with other values in the named columns."""
         return attrs.evolve(self, **columns)
@@ -135,6 +187,7 @@ class Table:
         """A copy with only these rows, given as positions or as a mask."""
         lines = None if self.origin.rows is None else self.origin.rows[rows]
         columns = {name: getattr(self, name)[rows] for name in self.columns()}
+        columns["extra"] = {name: cells[rows] for name, cells in self.extra.items()}
         return attrs.evolve(self, origin=attrs.evolve(self.origin, rows=lines), **columns)
 
     def place(self, row: int, column: str) -> str:
@@ -147,7 +200,7 @@ class Table:
         """One problem for each faulty row. `{value}` in `cause` stands for the cell."""
         faulty = np.flatnonzero(rows)
         for row in faulty[:ROWS_NAMED]:
-            detail = cause.replace("{value}", _text(getattr(self, column)[row]))
+            detail = cause.replace("{value}", _text(self.cells(column)[row]))
             name = f"{self.noun} '{self.id[row]}'" if self.id[row] else f"a {self.noun}"
             place = self.place(int(row), column)
             yield Problem(f"{name} {detail}", fix, file=self.origin.file, place=place)
@@ -155,12 +208,12 @@ class Table:
             others = f"the same holds for {listing(self.id[faulty[ROWS_NAMED:]])}"
             yield Problem(others, fix, file=self.origin.file, place=f"column {column}")
 
-    def cell_problems(self) -> Iterator[Problem]:
-        """Cells that are missing, infinite or out of range."""
-        for name, spec in self.columns().items():
-            cells = getattr(self, name)
+    def cell_problems(self, columns: Mapping[str, Column] | None = None) -> Iterator[Problem]:
+        """Cells that are missing, infinite or out of range: of its own columns, or of these."""
+        for name, spec in (self.columns() if columns is None else columns).items():
+            cells = self.cells(name)
             if spec.required:
-                missing = np.isnan(cells) if spec.kind == "number" else cells == ""
+                missing = np.isnan(cells) if cells.dtype == float else cells == ""
                 cause = f"has no {name}" + " (empty or NaN)" * (spec.kind == "number")
                 yield from self.problems(missing, name, cause, "fill in the cell")
             if spec.kind == "number":

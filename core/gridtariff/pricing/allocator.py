@@ -11,6 +11,7 @@ import numpy as np
 
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import Problem
+from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.pricing.case import Case
 from gridtariff.pricing.users import Users
@@ -23,11 +24,18 @@ class Allocation:
     locational: FloatArray
     """Money per MW and year, for each of `case.users`."""
     at_bus: FloatArray | None = attrs.field(default=None, kw_only=True)
-    """The same for a small new user at each bus: a row for generators and one for loads."""
+    """The same for a small new user at each bus: a row for generators and one for loads.
+
+    With `whole_tariff`, a row for each of `case.accounts`.
+    """
     billed_mw: FloatArray | None = attrs.field(default=None, kw_only=True)
     """In place of the case's, for a method that has operating points of its own."""
     congestion_rent: float = attrs.field(default=0.0, kw_only=True)
     """Money a year that the method takes off the revenue, because the market collects it."""
+    credits: tuple[float, float] = attrs.field(default=(0.0, 0.0), kw_only=True)
+    """Money a year from elsewhere, which generators and loads need not pay."""
+    steps: Mapping[str, FloatArray] = attrs.field(factory=dict, kw_only=True)
+    """With `whole_tariff`: named changes of each tariff after the stamp. They keep the revenue."""
     tables: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     """What only this method knows, by name: each a DataFrame, or a dict of columns."""
     warnings: Sequence[str] = attrs.field(default=(), kw_only=True)
@@ -56,6 +64,16 @@ class Allocator(ABC):
     charts: ClassVar[tuple[Chart, ...]] = ()
     plans_network: ClassVar[bool] = False
     """If every method of a study says so, load without supply is unserved and no error."""
+    whole_tariff: ClassVar[bool] = False
+    """The method has its own signal, and bills all periods at once: see `Case.accounts`."""
+
+    def needs_reactances(self) -> bool:
+        """False if it asks for no computed flow. If no method does, branches need no `x_pu`."""
+        return True
+
+    def extra_columns(self) -> ExtraColumns:
+        """The further columns of the network's tables that it reads."""
+        return {}
 
     def check(self, network: Network) -> Iterable[Problem]:
         """What the method needs and the network lacks. It is asked before any work starts."""
@@ -94,11 +112,8 @@ class Bills:
         """Values by the other's users, as values by these. NaN for one that it does not have."""
         if other.users is self.users:
             return values
-        known = dict(
-            zip(zip(other.users.id, other.users.is_generator, strict=True), values, strict=True)
-        )
-        own = zip(self.users.id, self.users.is_generator, strict=True)
-        return np.array([known.get(user, np.nan) for user in own])
+        known = dict(zip(other.users.keys, values, strict=True))
+        return np.array([known.get(user, np.nan) for user in self.users.keys])
 
 
 class Adjustment(ABC):
@@ -111,6 +126,10 @@ class Adjustment(ABC):
     def check(self, network: Network) -> Iterable[Problem]:
         """What it needs and the network lacks. It is asked before any work starts."""
         return ()
+
+    def extra_columns(self) -> ExtraColumns:
+        """The further columns of the network's tables that it reads."""
+        return {}
 
     def limits(self, case: Case, bills: Bills) -> tuple[FloatArray, FloatArray] | None:
         """Each user's floor and cap, if the step sets any. Later steps should keep them."""

@@ -2,26 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import Literal, TypeAlias, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import PowerFlow, power_flow
-from gridtariff.model.arrays import FloatArray, ratio, read_only
+from gridtariff.model.arrays import BoolArray, FloatArray, ratio, read_only
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.model.year import to_a_year
 from gridtariff.pricing.point import OperatingPoint
+from gridtariff.pricing.terms import SIDES, Period, Terms
 from gridtariff.pricing.users import Users, find_users
 
 T = TypeVar("T")
 Billing: TypeAlias = Literal["peak", "capacity", "energy"]
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a task's name, how much of it is done, and its size."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Account:
+    """One side in one billing period. Its users share a stamp."""
+
+    is_generator: bool
+    period: str
+    """Empty for a side that is billed once, on the whole year."""
+    users: BoolArray
+    """Which of the billed users are its own."""
+    share: float
+    """Of what its side pays."""
+    case: Case
+    """The period alone, with the whole cost. Its users of this side are the account's, in order."""
+
+    def position(self, user: int) -> int:
+        """Where one of the billed users is among `case.users`."""
+        side = np.flatnonzero(self.case.users.is_generator == self.is_generator)
+        return int(side[user - self.users.argmax()])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -42,6 +63,7 @@ class Case:
     _methods_may_deduct: bool = True
     _billing: Billing
     _dispatches: tuple[Dispatch, ...]
+    _terms: Terms = attrs.field(factory=Terms)
     _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
 
     @property
@@ -50,7 +72,17 @@ class Case:
 
     @cached_property
     def users(self) -> Users:
-        return find_users(self.network, self._dispatches)
+        terms, network = self._terms, self.network
+        contracts = [
+            terms.within(p).contracts_mw(network) for side in SIDES for p in terms.periods_of(side)
+        ]
+        powers = [(dispatch.generator_mw, dispatch.load_mw) for dispatch in self._dispatches]
+        return find_users(network, [*powers, *contracts])
+
+    @cached_property
+    def accounts(self) -> tuple[Account, ...]:
+        """Those of generators, then those of loads. Without billing periods there are two."""
+        return tuple(_accounts(self))
 
     @cached_property
     def side_share(self) -> FloatArray:
@@ -61,18 +93,29 @@ class Case:
     @cached_property
     def billed_mw(self) -> FloatArray:
         """The MW on which each user pays its tariff."""
+        return read_only(under_contracts(self, self._dispatched_mw()))
+
+    def _dispatched_mw(self) -> FloatArray:
         if self._billing == "energy":
-            return read_only(self.mean(lambda point: point.user_mw))
+            return self.mean(self._own_mw)
         billed_mw = np.zeros(len(self.users))
         for point in self.points():
-            np.maximum(billed_mw, point.user_mw, out=billed_mw)
+            np.maximum(billed_mw, self._own_mw(point), out=billed_mw)
         if self._billing == "capacity":
             no_demand = np.zeros(len(self.network.loads))
             capacity_mw = self.users.power_mw(self.network.generators.p_max_mw, no_demand)
             billed_mw = np.where(
                 self.users.is_generator & (capacity_mw > 0), capacity_mw, billed_mw
             )
-        return read_only(billed_mw)
+        return billed_mw
+
+    def _own_mw(self, point: OperatingPoint) -> FloatArray:
+        """What users generate or take, before any demand factor."""
+        dispatch = point.dispatch
+        if dispatch.demand_factor == 1:
+            return point.user_mw
+        factor = np.where(dispatch.load_mw > 0, dispatch.demand_factor, 1)
+        return self.users.power_mw(dispatch.generator_mw, dispatch.load_mw / factor)
 
     @cached_property
     def hours(self) -> FloatArray:
@@ -89,10 +132,15 @@ class Case:
         """
         return yearly_rent(self) if self._methods_may_deduct else 0.0
 
-    def redispatched(self, dispatches: Sequence[Dispatch]) -> Case:
-        """The same case and users, with another dispatch for each scenario."""
-        case = attrs.evolve(self, dispatches=tuple(dispatches))
+    def replace(self, *, billed_mw: FloatArray | None = None, **changes: Any) -> Case:
+        """The same users with another `network`, `scenarios`, `dispatches` or `generator_share`.
+
+        A new network must have the same generators and loads.
+        """
+        case = attrs.evolve(self, **changes)
         object.__setattr__(case, "users", self.users)
+        if billed_mw is not None:
+            object.__setattr__(case, "billed_mw", read_only(np.array(billed_mw)))
         return case
 
     def point(self, number: int) -> OperatingPoint:
@@ -120,6 +168,79 @@ class Case:
         """The mean of `snapshot(point)` over the scenarios, weighted by their hours."""
         hours = sum(scenario.hours for scenario in self.scenarios)
         return np.asarray(sum(snapshot(p) * (p.scenario.hours / hours) for p in self.points()))
+
+
+def terms_of(case: Case) -> Terms:
+    return case._terms
+
+
+def under_contracts(case: Case, billed_mw: FloatArray) -> FloatArray:
+    """These MW, but for the users whose table gives theirs, or that are unbilled."""
+    contract_mw = case.users.power_mw(*terms_of(case).contracts_mw(case.network))
+    return np.where(np.isnan(contract_mw), billed_mw, contract_mw)
+
+
+def as_billed(case: Case) -> Case:
+    """The case with a user for each bill: one for each period in which its side is billed."""
+    if not terms_of(case).periods:
+        return case
+
+    def by_period() -> Case:
+        accounts = case.accounts
+        users = case.users.in_periods([(a.is_generator, a.period) for a in accounts])
+        mw = [a.case.billed_mw[case.users.is_generator == a.is_generator] for a in accounts]
+        billed = case.replace(billed_mw=np.concatenate(mw))
+        object.__setattr__(billed, "users", users)
+        object.__setattr__(billed, "accounts", accounts)
+        return billed
+
+    return case.shared(as_billed, by_period)
+
+
+def _accounts(case: Case) -> Iterator[Account]:
+    terms, users = terms_of(case), case.users
+    listed = [(side == "generators", p) for side in SIDES for p in terms.periods_of(side)]
+    parts = {period: _period_case(case, period) for period in dict.fromkeys(p for _, p in listed)}
+    billed = users.in_periods([(generates, period.name) for generates, period in listed])
+    for side in SIDES:
+        generates, periods = side == "generators", terms.periods_of(side)
+        shares = _shares(periods, [parts[p] for p in periods], users.is_generator == generates)
+        for period, share in zip(periods, shares, strict=True):
+            yield Account(
+                is_generator=generates,
+                period=period.name,
+                users=(billed.is_generator == generates) & (billed.period == period.name),
+                share=share,
+                case=parts[period],
+            )
+
+
+def _period_case(case: Case, period: Period) -> Case:
+    terms = terms_of(case)
+    if not terms.periods:
+        return case
+    numbers = terms.scenarios_of(period, case.scenarios)
+    part = case.replace(
+        scenarios=tuple(case.scenarios[number] for number in numbers),
+        dispatches=tuple(case._dispatches[number] for number in numbers),
+        terms=terms.within(period),
+    )
+    object.__setattr__(part, "congestion_rent", case.congestion_rent)  # it is the whole year's
+    return part
+
+
+def _shares(periods: list[Period], parts: list[Case], side: BoolArray) -> list[float]:
+    """What the stated shares leave goes by billed MW, so that a uniform tariff is one in all."""
+    if len(periods) == 1:
+        return [1.0]
+    weight = np.array([part.billed_mw[side].sum() for part in parts])
+    if parts[0]._billing == "energy":
+        weight *= [sum(scenario.hours for scenario in part.scenarios) for part in parts]
+    stated = np.array([np.nan if period.share is None else period.share for period in periods])
+    free = np.isnan(stated)
+    weight = weight * free if weight[free].any() else 1.0 * free
+    rest = (1 - np.nansum(stated)) * ratio(weight, np.full(len(weight), weight.sum()))
+    return [float(share) for share in np.where(free, rest, stated)]
 
 
 def yearly_rent(case: Case) -> float:

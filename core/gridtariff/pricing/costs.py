@@ -49,6 +49,9 @@ class Costs(TableLayout):
         help="Money to recover each year. With `given` it defaults to the sum of the costs.",
         above=0,
     )
+    relative: bool = option(
+        False, help="The network's costs only weigh the branches: `total` is needed."
+    )
 
     file: Path | None = option(None, help="A register of costs, which replace the network's own.")
     lifetime: float | None = option(
@@ -118,12 +121,16 @@ class Costs(TableLayout):
         if self.rule != "given" and self.total is None:
             cause = f'rule = "{self.rule}" shares a total, and there is none'
             yield Problem(cause, "add total = <money to recover each year> to [costs]")
+        elif self.relative and self.total is None:
+            cause = "the network's costs are not yearly ones: they share a total, and there is none"
+            yield Problem(cause, "add total = <money to recover each year> to [costs]")
         column, any_weight = _COLUMN[self.rule], False
         for name, table in self._shared_over(network).items():
             weight, live = getattr(table, column), network.live[name]
             any_weight |= (weight[live] != 0).any()
             missing = live & ~np.isfinite(weight) & ~(edited & np.isfinite(table.annual_cost))
-            if missing.any() and self.rule != "reactance":  # the network itself demands x_pu
+            demanded = self.rule == "reactance" and network.branches.has_reactances
+            if missing.any() and not demanded:  # the network itself names a missing x_pu
                 yield Problem(
                     f"{missing.sum():,} of {len(table):,} {name} have no {column} to take a cost"
                     f" from: {listing(table.id[missing])}",

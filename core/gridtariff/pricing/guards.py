@@ -9,7 +9,7 @@ import numpy as np
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import listing
 from gridtariff.pricing.allocator import Bills
-from gridtariff.pricing.case import Case, gross_revenue
+from gridtariff.pricing.case import Case, gross_revenue, terms_of
 
 ROUNDING = 1e-7  # of the cost, or of a tariff
 USERS_NAMED = 3
@@ -59,6 +59,17 @@ def undone_by_the_stamp(
                 f" with the revenue; the largest is {case.users.id[side][user]}'s,"
                 f" {charges[user]:,.2f}"
             )
+
+
+def broken_cap(case: Case, bills: Bills) -> Iterator[str]:
+    """A side that later steps have taken beyond its cap, or that a credit leaves to be refunded."""
+    for name, side in terms_of(case).sides.items():
+        own = case.users.is_generator == (name == "generators")
+        paid, noise = bills.tariff[own] @ bills.mw[own], ROUNDING * gross_revenue(case)
+        if side.cap is not None and paid > side.cap + noise:
+            yield f"an adjustment makes {name} pay {paid:,.2f}, above their cap of {side.cap:,.2f}"
+        if side.credit > 0 and paid < -noise:
+            yield f"the credit of {name} exceeds what they owe, so they are paid {-paid:,.2f}"
 
 
 def broken_limit(name: str, bills: Bills, floor: FloatArray, cap: FloatArray) -> Iterator[str]:

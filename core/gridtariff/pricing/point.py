@@ -59,8 +59,11 @@ class OperatingPoint:
         return rent if abs(rent) > 1e-9 * np.abs(paid).sum() else 0.0  # else it is rounding
 
     def _gross_mw(self, *, injecting: bool) -> FloatArray:
-        buses, users = len(self._network.buses), self._users
-        terminal, terminal_mw = self._network.link_terminals
-        link_mw = np.maximum(terminal_mw if injecting else -terminal_mw, 0)
-        user_mw = self.user_mw * (users.is_generator == injecting)
-        return read_only(sum_by(users.bus_index, user_mw, buses) + sum_by(terminal, link_mw, buses))
+        network, buses, sign = self._network, len(self._network.buses), 1 if injecting else -1
+        terminal, terminal_mw = network.link_terminals
+        row_bus = np.concatenate([network.generator_index, network.load_index])
+        row_mw = np.concatenate([self.dispatch.generator_mw, -self.dispatch.load_mw])
+        return read_only(
+            sum_by(row_bus, np.maximum(sign * row_mw, 0), buses)
+            + sum_by(terminal, np.maximum(sign * terminal_mw, 0), buses)
+        )

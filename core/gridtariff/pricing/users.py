@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
-from gridtariff.dispatch.rule import Dispatch
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, TextArray, read_only
 from gridtariff.model.network import Network
 
@@ -22,6 +22,11 @@ class Users:
     """The position of the user's bus in `network.buses`."""
     is_generator: BoolArray = attrs.field(converter=read_only)
     _row: IntArray  # among the generators followed by the loads
+    period: TextArray = attrs.field(
+        default=attrs.Factory(lambda self: np.full(len(self.id), "", object), takes_self=True),
+        converter=read_only,
+    )
+    """In bills, a user is there once for each of its side's billing periods. Else it is empty."""
 
     def __len__(self) -> int:
         return len(self.id)
@@ -35,19 +40,45 @@ class Users:
         """Each user's value, from a row by bus for generators and one for loads."""
         return at_bus[np.where(self.is_generator, 0, 1), self.bus_index]
 
+    @property
+    def keys(self) -> list[tuple[str, bool, str]]:
+        """What tells users apart: `id`, `is_generator` and `period`."""
+        columns = self.id.tolist(), self.is_generator.tolist(), self.period.tolist()
+        return list(zip(*columns, strict=True))
+
+    @property
+    def account(self) -> IntArray:
+        """Numbers the users that share a stamp: those of one side and period."""
+        changes = (np.diff(self.is_generator) != 0) | (self.period[1:] != self.period[:-1])
+        return np.cumsum(np.append(False, changes))[: len(self)]
+
+    def by_row(self, of_generators: Any, of_loads: Any) -> Any:
+        """Each user's value, from values by row of the generators and of the loads."""
+        return np.concatenate([of_generators, of_loads])[self._row]
+
+    def in_periods(self, periods: Sequence[tuple[bool, str]]) -> Users:
+        """The users of each of these sides, once for each name of a period."""
+        own = [np.flatnonzero(self.is_generator == side) for side, _ in periods]
+        user = np.concatenate(own)
+        columns = {
+            name: getattr(self, name)[user] for name in ("id", "bus", "bus_index", "is_generator")
+        }
+        period: Any = np.array([name for _, name in periods], object).repeat(list(map(len, own)))
+        return Users(**columns, row=self._row[user], period=period)
+
     def power_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
         """What each user generates or takes, given the power of each row of the network."""
-        injected_mw = np.concatenate([generator_mw, -load_mw])[self._row]
+        injected_mw: FloatArray = self.by_row(generator_mw, -load_mw)
         return np.maximum(np.where(self.is_generator, injected_mw, -injected_mw), 0) + 0.0
 
 
-def find_users(network: Network, dispatches: Sequence[Dispatch]) -> Users:
-    """Every row that has capacity or demand, or that any dispatch gives some power."""
+def find_users(network: Network, powers_mw: Iterable[tuple[FloatArray, FloatArray]]) -> Users:
+    """Every row that has capacity or demand, or any of these MW by generator and by load."""
     units, loads = network.generators, network.loads
     nominal_mw = np.concatenate([units.p_max_mw, -loads.p_mw])
     injects, takes = nominal_mw > 0, nominal_mw < 0
-    for dispatch in dispatches:
-        injected_mw = np.concatenate([dispatch.generator_mw, -dispatch.load_mw])
+    for generator_mw, load_mw in powers_mw:
+        injected_mw = np.concatenate([generator_mw, -load_mw])
         injects |= injected_mw > 0
         takes |= injected_mw < 0
     row = np.concatenate([np.flatnonzero(injects), np.flatnonzero(takes)])

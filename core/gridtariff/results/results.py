@@ -12,8 +12,10 @@ import attrs
 
 from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
+from gridtariff.model.units import UNITS, Unit
 from gridtariff.pricing.allocator import Chart
 from gridtariff.results.csv_file import write_csv
+from gridtariff.results.display import SPREAD, in_unit, with_full_names
 from gridtariff.results.folder import (
     PARTIAL,
     folder_name,
@@ -30,6 +32,9 @@ TARIFF_COLUMNS = (
     *("method", "case", "user", "kind", "bus", "mw"),
     *("locational", "stamp", "tariff", "charge"),
 )
+LABELS = ("name", "company")
+OPTIONAL_COLUMNS = ("period", *LABELS, *(unit.column for unit in UNITS.values()))
+"""Of the tariffs, in a study that uses them."""
 _FRAMES = (
     *("summary", "tariffs", "winners", "correlation", "volatility", "indicative"),
     *("scenarios", "flows", "dispatch", "prices"),
@@ -77,9 +82,32 @@ class Results:
         return tuple(self.record["warnings"])
 
     @property
+    def unit(self) -> Unit:
+        """The study's unit for showing tariffs: its `words`, its `column` and its `per_mw_year`."""
+        return UNITS[self.record["study"]["tariff"].get("unit", "MW")]
+
+    @property
+    def steps(self) -> list[str]:
+        """The columns of `tariffs` that add to `locational` and `stamp`."""
+        numeric = self.tariffs.select_dtypes("number").columns
+        return [name for name in numeric if name not in (*TARIFF_COLUMNS, self.unit.column)]
+
+    @property
     def frames(self) -> dict[str, pd.DataFrame]:
         """The tables that are not left out, by name. The methods' own are in `tables`."""
         return {name: frame for name in _FRAMES if (frame := getattr(self, name)) is not None}
+
+    def shown(self) -> Results:
+        """For display: `tariffs`, `summary` and `volatility` in `unit`, with users' full names."""
+        per_mw, volatility = ["locational", "stamp", "tariff", *self.steps], self.volatility
+        if volatility is not None:
+            volatility = in_unit(volatility, ("mean", "std", "largest_step"), self.unit)
+        return attrs.evolve(
+            self,
+            tariffs=with_full_names(in_unit(self.tariffs, per_mw, self.unit)),
+            summary=in_unit(self.summary, SPREAD, self.unit),
+            volatility=None if volatility is None else with_full_names(volatility),
+        )
 
     def __repr__(self) -> str:
         return f"<Results of {', '.join(self.tables)}: {len(self.tariffs)} tariffs>"

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from gridtariff.model.arrays import FloatArray
-from gridtariff.model.errors import PluginError
+from gridtariff.model.arrays import FloatArray, TextArray
+from gridtariff.model.errors import PluginError, listing
+from gridtariff.model.units import Unit
 from gridtariff.pricing.allocator import Allocation, Bills
 from gridtariff.pricing.books import by_user, check_balance, postage_stamp
-from gridtariff.pricing.case import Case
-from gridtariff.pricing.guards import broken_limit, excessive_bills, undone_by_the_stamp
+from gridtariff.pricing.case import Case, as_billed, terms_of
+from gridtariff.pricing.guards import broken_cap, broken_limit, excessive_bills, undone_by_the_stamp
 from gridtariff.pricing.rent import rent_from_shedding
+from gridtariff.results.results import LABELS, OPTIONAL_COLUMNS, TARIFF_COLUMNS
 from gridtariff.running.jobs import blame
 from gridtariff.running.notes import Note
 from gridtariff.running.parts import PartKey, Parts
@@ -37,14 +40,25 @@ class Billed:
     @property
     def revenue(self) -> float:
         """What the tariffs collect."""
-        return self.case.revenue - self.answer.congestion_rent
+        return self.case.revenue - self.answer.congestion_rent - self.credit
+
+    @property
+    def credit(self) -> float:
+        """What the study or the method has from elsewhere."""
+        return _credit(self.case, self.answer)
 
     @property
     def rent(self) -> float:
         """What the study or the method has taken off the costs."""
         return (self.case.deducted_rent or 0.0) + self.answer.congestion_rent
 
-    def tariffs(self) -> pd.DataFrame:
+    def labels(self) -> dict[str, TextArray]:
+        """The users' names and companies, if any has one."""
+        units, loads = self.case.network.generators, self.case.network.loads
+        labels = {n: self.case.users.by_row(units.cells(n), loads.cells(n)) for n in LABELS}
+        return {name: cells for name, cells in labels.items() if cells.any()}
+
+    def tariffs(self, unit: Unit) -> pd.DataFrame:
         users, bills = self.case.users, self.bills
         return pd.DataFrame(
             {
@@ -58,23 +72,37 @@ class Billed:
                 "stamp": self.stamp,
                 "tariff": bills.tariff,
                 "charge": bills.tariff * bills.mw + 0.0,
+                **({"period": users.period} if users.period.any() else {}),
+                **self.labels(),
+                unit.column: bills.tariff / unit.per_mw_year,
                 **self.steps,
             }
         )
 
     def indicative(self) -> pd.DataFrame | None:
-        """What a small new user would pay at each bus, before any adjustment."""
+        """What a small new user would pay at each bus, before the study's adjustments."""
         if self.answer.at_bus is None:
             return None
-        table = {
-            "method": self.method.name,
-            "case": self.case.name,
+        tables: dict[str, dict[str, Any]] = {}
+        blank: dict[str, Any] = {"method": self.method.name, "case": self.case.name}
+        blank |= {
             "bus": self.case.network.buses.id,
+            "generator_tariff": np.nan,
+            "load_tariff": np.nan,
         }
-        for kind, locational in zip(("generator", "load"), self.answer.at_bus, strict=True):
-            stamp = self.stamp[self.case.users.is_generator == (kind == "generator")]
-            table[f"{kind}_tariff"] = locational + (stamp[0] if stamp.size else np.nan)
-        return pd.DataFrame(table)
+        for account, locational in zip(self.case.accounts, self.answer.at_bus, strict=True):
+            stamp = self.stamp[account.users]
+            column = "generator_tariff" if account.is_generator else "load_tariff"
+            table = tables.setdefault(account.period, dict(blank))
+            table[column] = locational + (stamp[0] if stamp.size else np.nan)
+        if list(tables) == [""]:
+            return pd.DataFrame(tables[""])
+        by_period = [pd.DataFrame(table | {"period": name}) for name, table in tables.items()]
+        return pd.concat(by_period, ignore_index=True)
+
+
+def _credit(case: Case, answer: Allocation) -> float:
+    return sum(answer.credits) + sum(side.credit for side in terms_of(case).sides.values())
 
 
 def bill_all(
@@ -99,16 +127,25 @@ def bill_all(
 def _bill(
     parts: Parts, part: PartKey, method: Method, done: dict[PartKey, Billed], warnings: list[str]
 ) -> Billed | None:
-    case, answer = parts.case_of(part[0], method), parts.answers[part]
+    case, answer = as_billed(parts.case_of(part[0], method)), parts.answers[part]
     mw = case.billed_mw if answer.billed_mw is None else answer.billed_mw
     if parts.study.tariff.deduct_rent is not None:
         answer = attrs.evolve(answer, congestion_rent=0.0)
-    revenue, steps, limits = case.revenue - answer.congestion_rent, {}, {}
+    revenue = case.revenue - answer.congestion_rent - _credit(case, answer)
+    steps, limits = dict(answer.steps), {}
     floor, cap = np.full(len(mw), -np.inf), np.full(len(mw), np.inf)
     author, key = f"the method '{method.allocator.use}'", method.allocator.key
     try:
-        stamp = postage_stamp(case, mw, answer.locational, revenue)
-        tariff = by_user(case, answer.locational + stamp, author)
+        if taken := listing(name for name in steps if name in (*TARIFF_COLUMNS, *OPTIONAL_COLUMNS)):
+            raise PluginError(f"{author} names a step {taken}, which is a column of the tariffs")
+        stamp = postage_stamp(
+            case,
+            answer.locational,
+            billed_mw=mw,
+            rent=answer.congestion_rent,
+            credits=answer.credits,
+        )
+        tariff = by_user(case, sum(steps.values(), answer.locational + stamp), author)
         check_balance(case, mw, tariff, revenue, author)
         for step in method.adjustments:
             author, key = f"the adjustment '{step.use}'", step.key
@@ -118,7 +155,7 @@ def _bill(
             bills = Bills(case.users, mw, tariff, others, warnings.append, floor=floor, cap=cap)
             adjusted = by_user(case, step.instance.adjust(case, bills), author)
             check_balance(case, mw, adjusted, revenue, author)
-            steps[step.name], tariff = adjusted - tariff, adjusted
+            steps[step.name], tariff = adjusted - tariff + steps.get(step.name, 0.0), adjusted
             if own := step.instance.limits(case, bills):
                 floor, cap = np.maximum(floor, own[0]), np.minimum(cap, own[1])
                 limits[step.name] = own
@@ -133,6 +170,7 @@ def _doubts(billed: Billed) -> Iterator[str]:
     case, bills, locational = billed.case, billed.bills, billed.answer.locational
     for name, limits in billed.limits.items():
         yield from broken_limit(name, bills, *limits)
+    yield from broken_cap(case, bills)
     named = {"the locational tariff": locational, "the stamp": billed.stamp}
     named |= {f"the adjustment '{name}'": change for name, change in billed.steps.items()}
     yield from excessive_bills(case, bills, named, billed.revenue)
@@ -140,12 +178,13 @@ def _doubts(billed: Billed) -> Iterator[str]:
 
 
 def _rent_warnings(parts: Parts, billed: Billed) -> Iterator[str]:
-    if billed.revenue < 0:
+    if billed.revenue + billed.credit < 0:
         yield "the congestion rent exceeds the revenue, so users are refunded"
     if billed.rent < 0:
         yield (
             f"the congestion rent is negative, as phase shifters or negative prices can make it, so"
             f" deducting it adds {-billed.rent:,.2f} to the revenue"
         )
-    source = parts.rent_source(billed.case) if billed.case.deducted_rent else billed.case
+    case = parts.case_of(billed.case.name, billed.method)
+    source = parts.rent_source(case) if case.deducted_rent else case
     yield from source.shared(rent_from_shedding, lambda: list(rent_from_shedding(source)))

@@ -8,7 +8,7 @@ import numpy as np
 from gridtariff.grid.topology import bridges
 from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
-from gridtariff.pricing.case import Case, Progress, gross_revenue
+from gridtariff.pricing.case import Case, Progress, as_billed, gross_revenue
 from gridtariff.running.case_notes import case_notes
 from gridtariff.running.notes import merged
 from gridtariff.running.parts import Parts, no_progress
@@ -47,11 +47,14 @@ def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     ]
     unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
     hours = sum(scenario.hours for scenario in case.scenarios)
+    share = f"{case.generator_share:.0%}"
+    if config.tariff.split == "remainder":
+        share += " of the remainder"
     facts = {
         "Network": str(config.resolved["network"]["source"]),
         **_grid_facts(case),
         "Out of service": _counts(unused) or "nothing",
-        "Revenue": f"{gross_revenue(case):,.2f} a year, {case.generator_share:.0%} from generators",
+        "Revenue": f"{gross_revenue(case):,.2f} a year, {share} from generators",
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
         "Dispatch": config.dispatch.use,
         "Highest loading": _highest_loading(case),
@@ -66,7 +69,7 @@ def _counts(counts: dict[str, int]) -> str:
 
 
 def _grid_facts(case: Case) -> dict[str, str]:
-    network, generators = case.network, case.users.is_generator
+    network = case.network
     branches = network.branches
     special = {
         "bridges": bridges(network),
@@ -81,13 +84,26 @@ def _grid_facts(case: Case) -> dict[str, str]:
         "Islands": f"{case.power_flow.island.max() + 1:,}",
         "Branches": f"{len(branches):,}" + (f" ({among})" if among else ""),
         **({"DC links": f"{len(network.links):,}"} if len(network.links) else {}),
-        "Generators": f"{generators.sum():,}, billed on {case.billed_mw[generators].sum():,.1f} MW",
-        "Loads": f"{(~generators).sum():,}, billed on {case.billed_mw[~generators].sum():,.1f} MW",
+        "Generators": _billed_users(case, is_generator=True),
+        "Loads": _billed_users(case, is_generator=False),
     }
+
+
+def _billed_users(case: Case, *, is_generator: bool) -> str:
+    billed_mw = as_billed(case).billed_mw
+    amounts = " and ".join(
+        f"{billed_mw[account.users].sum():,.1f} MW"
+        + (f" in {account.period}" if account.period else "")
+        for account in case.accounts
+        if account.is_generator == is_generator
+    )
+    return f"{(case.users.is_generator == is_generator).sum():,}, billed on {amounts}"
 
 
 def _highest_loading(case: Case) -> str:
     branches = case.network.branches
+    if not branches.has_reactances:
+        return "not known without reactances"
     loading = np.zeros(len(branches))
     for point in case.points():
         loading = np.maximum(loading, np.abs(point.flow_mw) / branches.rating_mw)

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from gridtariff.model.errors import InputError, PluginError, Problem, suggest
+from gridtariff.model.units import UNITS
 from gridtariff.pricing.case import Progress
+from gridtariff.pricing.wrappers import under_terms
 from gridtariff.running.billing import Billed, bill_all
 from gridtariff.running.jobs import blame
 from gridtariff.running.parts import Parts, no_progress
@@ -23,7 +25,7 @@ from gridtariff.study.config import Study, load_study
 from gridtariff.study.document import StudyLike
 from gridtariff.study.methods import Method
 
-COLUMNS = ["method", "case", "user", "kind", "bus", "mw", "part", "name", "tariff"]
+COLUMNS = ["period", "method", "case", "user", "kind", "bus", "mw", "part", "name", "tariff"]
 ROUNDING = 1e-9
 
 
@@ -74,7 +76,7 @@ def explain(
     rows = [
         row for part in billed if method in (None, part.method.name) for row in rows_of(part, name)
     ]
-    table = pd.DataFrame([row for row in rows if kind in (None, row[3])], columns=COLUMNS)
+    table = pd.DataFrame([row for row in rows if kind in (None, row[4])], columns=COLUMNS)
     if table.empty and bus is None:
         raise InputError(
             Problem(
@@ -88,7 +90,10 @@ def explain(
                 "add the user in a case",
             )
         )
-    return table.assign(charge=table["tariff"] * table["mw"])
+    period, unit = table.pop("period"), UNITS[config.tariff.unit]
+    table["charge"] = table["tariff"] * table["mw"]
+    table[unit.column] = table["tariff"] / unit.per_mw_year
+    return table.assign(period=period) if period.any() else table
 
 
 def _with_what_it_needs(study: Study, name: str | None) -> list[Method]:
@@ -105,15 +110,17 @@ def _with_what_it_needs(study: Study, name: str | None) -> list[Method]:
 def _bus_rows(part: Billed, bus: str) -> Iterator[tuple[object, ...]]:
     if (table := part.indicative()) is not None:
         for kind in ("generator", "load"):
-            tariff = table[f"{kind}_tariff"][table["bus"] == bus].iloc[0]
-            if not math.isnan(tariff):
-                yield part.method.name, part.case.name, "", kind, bus, 1.0, "indicative", "", tariff
+            for row in table[table["bus"] == bus].to_dict("records"):
+                who = row.get("period", ""), part.method.name, part.case.name, "", kind, bus, 1.0
+                if not math.isnan(tariff := row[f"{kind}_tariff"]):
+                    yield *who, "indicative", "", tariff
 
 
 def _user_rows(part: Billed, name: str) -> Iterator[tuple[object, ...]]:
     case, users = part.case, part.case.users
     for user in np.flatnonzero(users.id == name).tolist():
         who = (
+            users.period[user],
             part.method.name,
             case.name,
             name,
@@ -129,7 +136,8 @@ def _user_rows(part: Billed, name: str) -> Iterator[tuple[object, ...]]:
 def _locational_parts(part: Billed, user: int) -> list[tuple[str, str, float]]:
     author, branches = f"the method '{part.method.allocator.use}'", part.case.network.branches.id
     try:
-        found = part.method.allocator.instance.explain(part.case, part.answer, user)
+        method = under_terms(part.method.allocator.instance, part.case, author)
+        found = method.explain(part.case, part.answer, user)
     except Exception as error:  # noqa: BLE001 - named as the plugin's
         raise blame(author, error) from None
     if isinstance(found, np.ndarray) and found.shape == branches.shape:

@@ -17,9 +17,10 @@ LARGE_TABLE_ROWS = 1_000_000
 def operating_frames(cases: Sequence[Case], output: Output) -> tuple[dict[str, Any], list[str]]:
     """The tables by name, with None for one that is left out; and warnings about those."""
     has_prices = cases[0].point(0).dispatch.price is not None
+    has_flows = cases[0].network.branches.has_reactances
     kinds: dict[str, tuple[bool | None, Callable[[Case], int], Callable[[Case], pd.DataFrame]]] = {
         "scenarios": (True, lambda case: 1, _scenarios),
-        "flows": (output.flows, lambda case: len(case.network.branches), _flows),
+        "flows": (has_flows and output.flows, lambda case: len(case.network.branches), _flows),
         "dispatch": (output.dispatch, lambda case: len(case.users), _dispatch),
         "prices": (has_prices and output.prices, lambda case: len(case.network.buses), _prices),
     }

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
 from gridtariff.dispatch.supply import unsupplied_loads
@@ -18,8 +16,10 @@ from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.allocator import Allocation, Allocator
-from gridtariff.pricing.books import by_user, no_one_to_bill
-from gridtariff.pricing.case import Case, Progress
+from gridtariff.pricing.answers import checked_allocation
+from gridtariff.pricing.books import no_one_to_bill
+from gridtariff.pricing.case import Case, Progress, as_billed
+from gridtariff.pricing.wrappers import under_terms
 
 BALANCE = 1e-6  # of an island's power: what a solver's tolerance may leave
 
@@ -97,35 +97,5 @@ class MethodJob:
         """The method's answer, once it is seen to keep the contract."""
         if not len(case.users):
             raise no_one_to_bill("generators and loads", case.revenue)
-        answer, author = self.allocator.allocate(case), self.author
-        if not isinstance(answer, Allocation):
-            raise PluginError(f"{author} returned {type(answer).__name__}, not an Allocation")
-        billed_mw, at_bus = answer.billed_mw, answer.at_bus
-        if billed_mw is not None and ((billed_mw := by_user(case, billed_mw, author)) < 0).any():
-            raise PluginError(f"{author} returned negative billed MW")
-        if at_bus is not None:
-            at_bus = np.array(at_bus, dtype=float)
-            if at_bus.shape != (2, len(case.network.buses)) or np.isinf(at_bus).any():
-                raise PluginError(
-                    f"{author} must give at_bus as two rows with a number for each bus"
-                )
-        if not np.isfinite(answer.congestion_rent):
-            raise PluginError(f"{author} returned a congestion rent that is not a number")
-        return attrs.evolve(
-            answer,
-            locational=by_user(case, answer.locational, author),
-            billed_mw=billed_mw,
-            at_bus=at_bus,
-            congestion_rent=float(answer.congestion_rent),
-            tables={str(name): self._frame(table) for name, table in answer.tables.items()},
-            warnings=[answer.warnings]
-            if isinstance(answer.warnings, str)
-            else list(map(str, answer.warnings)),
-        )
-
-    def _frame(self, table: Any) -> pd.DataFrame:
-        try:
-            frame = pd.DataFrame(table)
-        except (TypeError, ValueError) as error:
-            raise PluginError(f"{self.author} returned a faulty table: {error}") from None
-        return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+        method = under_terms(self.allocator, case, self.author)
+        return checked_allocation(method, as_billed(case), self.author)

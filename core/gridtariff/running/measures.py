@@ -12,6 +12,7 @@ import pandas as pd
 
 from gridtariff.model.arrays import FloatArray
 from gridtariff.pricing.case import gross_revenue
+from gridtariff.results.results import LABELS
 from gridtariff.running.billing import Billed
 
 ROUNDING = 1e-7  # of the mean tariff: a smaller difference makes no rank, winner or loser
@@ -55,24 +56,34 @@ def _side_measures(part: Billed, kind: str) -> dict[str, float]:
     return {f"{kind}_{name}": value for name, value in found.items()}
 
 
+def _whole_bills(part: Billed) -> pd.DataFrame:
+    """By user and kind, with its periods together."""
+    users, bills = part.case.users, part.bills
+    columns = {"user": users.id, "kind": users.kind, "bus": users.bus, **part.labels()}
+    frame = pd.DataFrame(columns | {"mw": bills.mw, "charge": bills.tariff * bills.mw + 0.0})
+    if not users.period.any():
+        return frame
+    return frame.groupby(list(columns), sort=False).sum().reset_index()
+
+
 def _against(part: Billed, base: Billed) -> dict[str, Any]:
     """Columns for the users of either. `least` is the smallest change that counts."""
-    own, other = part.bills, base.bills
-    gone = np.isnan(other.aligned(own, own.mw))
-
-    def before(values: FloatArray) -> FloatArray:
-        return np.append(np.nan_to_num(own.aligned(other, values)), values[gone])
-
-    mw, tariff = (np.append(values, np.zeros(gone.sum())) for values in (own.mw, own.tariff))
-    charge, baseline_charge = tariff * mw + 0.0, before(other.tariff * other.mw)
+    own, other = _whole_bills(part), _whole_bills(base)
+    who = own
+    if part.case.users is not base.case.users:
+        who = pd.concat([own, other]).drop_duplicates(["user", "kind"])
+        order = pd.MultiIndex.from_frame(who[["user", "kind"]])
+        own, other = (t.set_index(["user", "kind"]).reindex(order) for t in (own, other))
+    (mw, charge), (baseline_mw, baseline_charge) = (
+        np.nan_to_num(table[["mw", "charge"]].to_numpy(float).T) for table in (own, other)
+    )
     return {
-        "user": np.append(own.users.id, other.users.id[gone]),
-        "kind": np.append(own.users.kind, other.users.kind[gone]),
-        "bus": np.append(own.users.bus, other.users.bus[gone]),
+        **{name: who[name].to_numpy() for name in ("user", "kind", "bus")},
         "charge": charge,
         "baseline_charge": baseline_charge,
         "change": charge - baseline_charge,
-        "least": _noise(part) * np.maximum(mw, before(other.mw)),
+        "least": _noise(part) * np.maximum(mw, baseline_mw),
+        **{name: who[name].fillna("").to_numpy() for name in LABELS if name in who},
     }
 
 
@@ -88,7 +99,7 @@ def _counts(changes: dict[str, Any] | None, kind: str) -> dict[str, int]:
 
 def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
     baselines = {part.case.name: part for part in parts if part.method.name == baseline}
-    rows = []
+    rows, credited = [], any(part.credit for part in parts)
     for part in parts:
         charge, generators = part.bills.tariff * part.bills.mw, part.case.users.is_generator
         base, locational = baselines.get(part.case.name), part.answer.locational @ part.bills.mw
@@ -106,7 +117,7 @@ def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
         }
         for kind in KINDS:
             row |= _side_measures(part, kind) | _counts(changes, kind)
-        rows.append(row)
+        rows.append(row | ({"credit": part.credit} if credited else {}))
     return pd.DataFrame(rows)
 
 
@@ -165,6 +176,8 @@ def volatility(tariffs: pd.DataFrame, cases: Sequence[str]) -> pd.DataFrame | No
     if rows["case"].nunique() < 2:
         return None
     keys = ["method", "user", "kind"]
+    if "period" in rows.select_dtypes(exclude="number"):
+        keys.append("period")
     order = pd.MultiIndex.from_frame(rows[keys].drop_duplicates())
     wide = rows.pivot(index=keys, columns="case", values="tariff").reindex(
         index=order, columns=list(cases)

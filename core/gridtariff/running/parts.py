@@ -136,6 +136,7 @@ class Parts:
                     methods_may_deduct=tariff.deduct_rent is None,
                     billing=tariff.billing,
                     dispatches=result,
+                    terms=tariff.terms,
                     progress=labelled,
                 )
             yield place, result, tasks[place][1]

@@ -11,6 +11,7 @@ import attrs
 import pandas as pd
 
 from gridtariff.model.errors import GridTariffError, InputError, Interrupted, StudyWarning, listing
+from gridtariff.model.units import UNITS, Unit
 from gridtariff.pricing.case import Progress
 from gridtariff.results.results import Results
 from gridtariff.running import measures
@@ -103,13 +104,22 @@ def _stacked(frames: Iterable[pd.DataFrame | None]) -> pd.DataFrame | None:
     )
 
 
+def _tariffs(billed: list[Billed], unit: Unit) -> pd.DataFrame:
+    """A step or a label that only some parts have is zero or empty in the others."""
+    frame = pd.concat([part.tariffs(unit) for part in billed], ignore_index=True)
+    numeric = set(frame.select_dtypes("number"))
+    return frame.fillna({name: 0.0 if name in numeric else "" for name in frame})
+
+
 def _assemble(
     parts: Parts, billed: list[Billed], notes: list[Note], hashes: list[dict[str, str]]
 ) -> Results:
     study = parts.study
     names = [variant.name for variant in study.variants]
     cases = [case for name in names if (case := parts.cases.get((name, study.dispatch.key)))]
-    frames, left_out = operating_frames(cases or [billed[0].case], study.output)
+    frames, left_out = operating_frames(
+        cases or [parts.case_of(billed[0].case.name, billed[0].method)], study.output
+    )
     warnings = [
         *study.document.warnings,
         *merged([*case_notes(parts), *notes, *comparison_notes(parts, billed)], names),
@@ -117,7 +127,7 @@ def _assemble(
         *study_warnings(parts),
     ]
 
-    tariffs = pd.concat([part.tariffs() for part in billed], ignore_index=True).fillna(0.0)
+    tariffs = _tariffs(billed, UNITS[study.tariff.unit])
     baseline = study.compare.baseline or study.methods[0].name
     listed = study.compare.baseline or len(tariffs) <= MOST_WINNERS_ROWS
     tables: dict[str, dict[str, list[pd.DataFrame]]] = {part.method.name: {} for part in billed}

@@ -27,7 +27,7 @@ from gridtariff.running.packages import package_digest, packages_of
 from gridtariff.running.provenance import Provenance, Traced
 
 # Fields of the core's own classes that no result depends on.
-_NOT_DATA = ("origin", "warnings", "progress", "_shared")
+_NOT_DATA = ("origin", "warnings", "progress", "_shared", "study_keys")
 
 
 class Fingerprints:

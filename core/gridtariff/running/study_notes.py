@@ -69,10 +69,14 @@ def _unequal_sums(billed: Sequence[Billed]) -> Iterator[str]:
         sums = listing(
             f"{total:,.2f} under {listing(names, 4)}" for total, names in methods.items()
         )
+        if len({part.credit for part in billed}) > 1:
+            cause, fix = "have different credits", "give the credit in [tariff], for all methods"
+        else:
+            cause = "deduct different congestion rent"
+            fix = "set deduct_rent to true or false in [tariff], with one [dispatch] for all"
         yield (
-            f"the methods collect different sums, since they deduct different congestion rent"
-            f" ({sums}), so winners and losers are not like for like; set deduct_rent to true or"
-            " false in [tariff], with one [dispatch] for all"
+            f"the methods collect different sums, since they {cause} ({sums}), so winners and"
+            f" losers are not like for like; {fix}"
         )
 
 

@@ -16,7 +16,7 @@ from gridtariff.study.document import Document, Key
 from gridtariff.study.sections import FAULTY, checked, unknown_keys
 
 Rows = tuple[dict[str, Any], ...]
-_TYPES = {"id": Identifier, "text": str, "number": float, "flag": bool}
+_TYPES = {"id": Identifier, "text": str, "number": float, "flag": bool, "extra": float | bool}
 
 
 @attrs.frozen
@@ -64,26 +64,31 @@ class CaseEdits:
         return edited if len(doc.problems) == before else None
 
 
+def _kinds(table: Table) -> dict[str, str]:
+    extra = {name: "id" if c.dtype == object else "extra" for name, c in table.extra.items()}
+    return {name: spec.kind for name, spec in table.columns().items()} | extra
+
+
 def _cells(doc: Document, key: Key, table: Table, row: Mapping[str, Any]) -> dict[str, Any]:
-    columns = table.columns()
-    unknown_keys(doc, key, row, columns)
+    kinds = _kinds(table)
+    unknown_keys(doc, key, row, kinds)
     cells = {
-        name: checked(doc, (*key, name), value, _TYPES[columns[name].kind], Bounds())
+        name: checked(doc, (*key, name), value, _TYPES[kinds[name]], Bounds())
         for name, value in row.items()
-        if name in columns
+        if name in kinds
     }
     return {name: value for name, value in cells.items() if value is not FAULTY}
 
 
 def _edited(doc: Document, key: Key, table: Table, edits: Edits) -> Table:
-    blank = {"id": "", "text": "", "number": np.nan, "flag": True}
+    blank = {"id": "", "text": "", "number": np.nan, "flag": True, "extra": np.nan}
     added = [_cells(doc, (*key, "add", n), table, row) for n, row in enumerate(edits.add)]
     columns = {
-        name: [*getattr(table, name).tolist(), *(row.get(name, blank[spec.kind]) for row in added)]
-        for name, spec in table.columns().items()
+        name: [*table.cells(name).tolist(), *(row.get(name, blank[kind]) for row in added)]
+        for name, kind in _kinds(table).items()
     }
     # Faults are now the case's, so rows are no longer placed by the lines of their file.
-    ids = table.replace(**columns, origin=Origin()).id.tolist()
+    ids = _with_cells(table, columns).id.tolist()
     changes = [((*key, "change", n), row) for n, row in enumerate(edits.change)]
     changes += [((*key, "remove"), {"id": name, "in_service": False}) for name in edits.remove]
     for row_key, row in changes:
@@ -96,4 +101,10 @@ def _edited(doc: Document, key: Key, table: Table, edits: Edits) -> Table:
         else:
             for column, value in cells.items():
                 columns[column][ids.index(name)] = value
-    return table.replace(**columns | {"id": ids}, origin=Origin())
+    return _with_cells(table, columns | {"id": ids})
+
+
+def _with_cells(table: Table, columns: dict[str, list[Any]]) -> Table:
+    own = {name: columns[name] for name in table.columns()}
+    extra = {name: np.array(columns[name], cells.dtype) for name, cells in table.extra.items()}
+    return table.replace(**own, extra=extra, origin=Origin())

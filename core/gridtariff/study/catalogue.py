@@ -34,7 +34,11 @@ def option_rows(cls: type, *, nested: bool = True) -> list[tuple[str, str, str, 
         if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
             default = None if default.takes_self else default.factory()
         shown = (
-            "required" if default is attrs.NOTHING else "" if default is None else spell(default)
+            "required"
+            if default is attrs.NOTHING
+            else ""
+            if default is None or kind is Allocator
+            else spell(default)
         )
         values = f"{describe(kind)} {field.metadata.get('bounds', '')}".strip()
         tables = [k for each in alternatives(kind) for k in (each, *get_args(each)) if attrs.has(k)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,29 @@ from gridtariff.dispatch.link_rounding import take_rounding
 from gridtariff.dispatch.proportional import GivenDispatch
 from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_islands
+from gridtariff.grid.flows import no_reactances
 from gridtariff.model.errors import InputError, Problem, suggest
+from gridtariff.model.extra import ExtraColumns, cell_problems
 from gridtariff.model.network import Network
 from gridtariff.model.options import Bounds, option
 from gridtariff.model.scenario import Scenario
-from gridtariff.pricing.case import Billing
 from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
 from gridtariff.results.results import Writer
 from gridtariff.study.document import Document, Key, StudyLike, open_study
 from gridtariff.study.idle_edits import left_without_profile, overridden_edits
+from gridtariff.study.implied import (
+    choices_of,
+    declared_columns,
+    needs_reactances,
+    with_implied_keys,
+)
 from gridtariff.study.methods import Method, load_dispatch, load_methods
+from gridtariff.study.reduction import Reduced
 from gridtariff.study.scenarios import load_scenarios
 from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, choose, unknown_keys
 from gridtariff.study.source import load_network
+from gridtariff.study.tariff import Tariff
 from gridtariff.study.values import plain
 from gridtariff.study.variants import BASE, Check, Variant, load_cases
 
@@ -34,26 +44,6 @@ SECTIONS = (
     *("cases", "methods", "compare", "output", "writers"),
 )
 MOST_PARTS = 100_000
-
-
-@attrs.frozen
-class Tariff:
-    """Who pays which part, and on what."""
-
-    generator_share: float = option(
-        0.5, help="The part of the revenue that generators pay.", minimum=0, maximum=1
-    )
-    billing: Billing = option(
-        "peak",
-        help="A user's billed MW: its largest over the scenarios; a generator's `p_max_mw` and a"
-        " load's largest; or its mean, weighted by hours.",
-    )
-    deduct_rent: bool | None = option(
-        None,
-        help="Take the congestion rent off the revenue under every method, or under none. By"
-        " default each method decides, and only `mw_mile` does.",
-    )
-    currency: str = option("money", help='What to call the money in reports, such as "EUR".')
 
 
 @attrs.frozen
@@ -106,19 +96,26 @@ def load_study(study: StudyLike) -> Study:
     doc = open_study(study)
     unknown_keys(doc, (), doc.data, SECTIONS)
     registry, files = study_registry(doc)
+    doc.allocators = registry.get("allocators")
     before = len(doc.problems)
     costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
     costs_are_sound = len(doc.problems) == before
-    tariff = build(doc, ("tariff",), Tariff, doc.data.get("tariff", {}))
-    dispatch = load_dispatch(doc, ("dispatch",), doc.data.get("dispatch", {}), registry)
+    tariff, dispatch = _tariff_and_dispatch(doc, registry)
     methods = load_methods(doc, registry)
     compare = build(doc, ("compare",), Compare, doc.data.get("compare", {}))
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
     writers, writer_keys = _writers(doc, registry)
-    network, source = load_network(doc, registry)
+    columns = declared_columns(doc, tariff, dispatch, methods)
+    network, source = load_network(doc, registry, columns)
+    if network and network.study_keys:
+        doc.data = with_implied_keys(doc.data, network.study_keys)
+        costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
+        tariff, dispatch = _tariff_and_dispatch(doc, registry)
     year, scenario_keys = load_scenarios(doc, network)
+    if tariff and network and not doc.network_is_draft:
+        _check_terms(doc, tariff, network, year, methods)
     variants, edits = load_cases(
-        doc, network, costs if costs_are_sound else None, _checks(dispatch, methods)
+        doc, network, costs if costs_are_sound else None, _checks(dispatch, methods, columns)
     )
     if compare:
         _check_names(
@@ -153,12 +150,39 @@ def load_study(study: StudyLike) -> Study:
             "dispatch": {"use": dispatch.use, **plain(dispatch.instance)},
             **scenario_keys,
             "cases": plain(edits),
-            "methods": [method.resolved() for method in methods],
+            "methods": [method.resolved(doc.allocators) for method in methods],
             "compare": plain(compare),
             "output": plain(output),
             **writer_keys,
         },
     )
+
+
+def _tariff_and_dispatch(
+    doc: Document, registry: Registry
+) -> tuple[Tariff | None, Choice[DispatchRule] | None]:
+    return (
+        build(doc, ("tariff",), Tariff, doc.data.get("tariff", {})),
+        load_dispatch(doc, ("dispatch",), doc.data.get("dispatch", {}), registry),
+    )
+
+
+def _check_terms(
+    doc: Document, tariff: Tariff, network: Network, year: Reduced, methods: tuple[Method, ...]
+) -> None:
+    doc.add(("tariff",), tariff.terms.check(network))
+    if not tariff.periods:
+        return
+    key = ("tariff", "periods")
+    if year.real_hours:
+        cause = "a reduction mixes the hours of different billing periods"
+        doc.fail(key, cause, "remove [reduction], or set periods = [] in [tariff]")
+    elif year.scenarios:
+        doc.add(key, tariff.terms.period_problems(year.scenarios))
+    for method in methods:
+        if method.allocator.instance.plans_network:
+            cause = f"'{method.name}' plans for the whole year, so it has no tariffs by period"
+            doc.fail(key, cause, "run it in a study with periods = [] in [tariff]")
 
 
 def _in_scenarios(
@@ -198,13 +222,14 @@ def _writers(
 
 
 def _checks(
-    dispatch: Choice[DispatchRule] | None, methods: tuple[Method, ...]
+    dispatch: Choice[DispatchRule] | None, methods: tuple[Method, ...], columns: ExtraColumns
 ) -> list[tuple[Key, Check]]:
-    planning = methods and all(method.allocator.instance.plans_network for method in methods)
-    choices: list[Choice[Any] | None] = [dispatch]
-    choices += [choice for m in methods for choice in (m.allocator, m.dispatch, *m.adjustments)]
-    checks: list[tuple[Key, Check]] = [] if planning else [(("network",), unsupplied_islands)]
-    return checks + [(choice.key, choice.instance.check) for choice in choices if choice]
+    checks: list[tuple[Key, Check]] = [(("network",), partial(cell_problems, columns))]
+    if not (methods and all(method.allocator.instance.plans_network for method in methods)):
+        checks.append((("network",), unsupplied_islands))
+    if needs_reactances(methods):
+        checks.append((("network",), no_reactances))
+    return checks + [(c.key, c.instance.check) for c in choices_of(dispatch, methods)]
 
 
 def _check_names(doc: Document, compare: Compare, methods: list[str], cases: list[str]) -> None:

@@ -36,6 +36,8 @@ class Document:
     warnings: list[str] = attrs.field(factory=list)
     inputs: list[Path] = attrs.field(factory=list)
     network_is_draft: bool = False
+    allocators: Mapping[str, type] = attrs.field(factory=dict)
+    """For an option that is itself a method."""
 
     @property
     def folder(self) -> Path:

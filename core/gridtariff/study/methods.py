@@ -16,7 +16,7 @@ from gridtariff.registry import Registry
 from gridtariff.results.folder import folder_name
 from gridtariff.results.results import TARIFF_COLUMNS
 from gridtariff.study.document import Document, Key
-from gridtariff.study.sections import Choice, as_list, as_table, choose, distinct
+from gridtariff.study.sections import Choice, as_list, as_table, choose, distinct, options_of
 from gridtariff.study.values import plain, spell
 
 OWN_KEYS = ("name", "adjustments", "sweep", "dispatch")
@@ -35,7 +35,7 @@ class Method:
     def name(self) -> str:
         return self.allocator.name
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self, registered: Mapping[str, type]) -> dict[str, Any]:
         own = (
             {"dispatch": {"use": self.dispatch.use, **plain(self.dispatch.instance)}}
             if self.dispatch
@@ -43,9 +43,21 @@ class Method:
         )
         return (
             self.allocator.resolved()
+            | _inner_methods(self.allocator.instance, registered)
             | own
             | {"adjustments": [a.resolved() for a in self.adjustments]}
         )
+
+
+def _inner_methods(method: Allocator, registered: Mapping[str, type]) -> dict[str, Any]:
+    """The options that are methods themselves, each with its `use`."""
+    names = {cls: name for name, cls in registered.items()}
+    values = {key: getattr(method, f.name) for key, (f, _) in options_of(type(method)).items()}
+    return {
+        key: {"use": names.get(type(inner), type(inner).__name__), **plain(inner)}
+        for key, inner in values.items()
+        if isinstance(inner, Allocator)
+    }
 
 
 def load_dispatch(
@@ -65,10 +77,12 @@ def load_methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
         )
         return ()
     methods: list[Method] = []
+    earlier: dict[str, Mapping[str, Any]] = {}
     for key, entry in as_list(doc, ("methods",), doc.data["methods"]):
         table = as_table(doc, key, {"use": entry} if attrs.has(type(entry)) else entry)
-        if table is None:
+        if table is None or (table := _like_earlier(doc, key, table, earlier)) is None:
             continue
+        earlier.setdefault(str(table.get("name", table.get("use"))), table)
         steps = _adjustments(doc, key, table, registry, [method.name for method in methods])
         rule = (
             load_dispatch(doc, (*key, "dispatch"), table["dispatch"], registry)
@@ -92,6 +106,22 @@ def load_methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
         distinct(doc, {method.allocator.key: folder_name(method.name).lower()}, "method", seen)
         seen.add(folder_name(method.name).lower())
     return tuple(methods)
+
+
+def _like_earlier(
+    doc: Document, key: Key, table: Mapping[str, Any], earlier: Mapping[str, Mapping[str, Any]]
+) -> Mapping[str, Any] | None:
+    """`like`, in place of `use`, starts from all the keys of an earlier method but its name."""
+    if "use" in table or "like" not in table:
+        return table
+    name = str(table["like"])
+    if name not in earlier:
+        doc.fail(
+            (*key, "like"), f"no method listed before this one is '{name}'", suggest(name, earlier)
+        )
+        return None
+    inherited = {option: value for option, value in earlier[name].items() if option != "name"}
+    return inherited | {option: value for option, value in table.items() if option != "like"}
 
 
 def _adjustments(

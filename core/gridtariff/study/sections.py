@@ -12,6 +12,7 @@ import attrs
 
 from gridtariff.model.errors import suggest
 from gridtariff.model.options import Bounds
+from gridtariff.pricing.allocator import Allocator
 from gridtariff.study.document import Document, Key
 from gridtariff.study.values import (
     alternatives,
@@ -106,6 +107,10 @@ def build(
 def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> Any:
     """One option's value, of its type and within its bounds."""
     kinds = alternatives(kind)
+    if value is not None and kinds == [Allocator]:
+        table = {"use": value} if isinstance(value, str) else value
+        choice: Choice[Any] | None = choose(doc, key, table, doc.allocators, "method", ())
+        return choice.instance if choice else FAULTY
     if value is not None and len(kinds) == 1 and attrs.has(kinds[0]):
         return build(doc, key, kinds[0], value) or FAULTY
     item = get_args(kind)[0] if get_origin(kind) is tuple else None

@@ -14,6 +14,7 @@ import numpy as np
 from gridtariff.files.reader import Reader, Source
 from gridtariff.files.text import missing_file
 from gridtariff.model.errors import InputError, Problem, listing, suggest
+from gridtariff.model.extra import ExtraColumns, with_columns
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.registry import Registry
@@ -33,6 +34,12 @@ class NetworkDefaults:
         None, help="The rating of each branch that has none.", above=0
     )
 
+    fallback: str | None = option(
+        None,
+        help="Another source, which is read with a warning while the file or the top folder that"
+        " `source` names does not exist.",
+    )
+
     def apply(self, network: Network) -> Network:
         if self.default_rating_mw is None:
             return network
@@ -41,19 +48,22 @@ class NetworkDefaults:
         return network.replace(branches=network.branches.replace(rating_mw=rating_mw))
 
 
-def read_network(source: Any, **keys: Any) -> Network:
+def read_network(source: Any, *, extra_columns: ExtraColumns | None = None, **keys: Any) -> Network:
     """Read any source that a study can name, or a pandapower or PyPSA network.
 
-    `keys` are the other keys of `[network]`.
+    `keys` are the other keys of `[network]`. `extra_columns` are further columns to read, such as
+    a method's `extra_columns()`.
     """
     doc = Document({"network": {"source": source, **keys}})
-    network, _ = load_network(doc, Registry())
+    network, _ = load_network(doc, Registry(), extra_columns or {})
     if doc.problems or network is None:
         raise InputError(*doc.problems)
     return network
 
 
-def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dict[str, Any]]:
+def load_network(
+    doc: Document, registry: Registry, columns: ExtraColumns
+) -> tuple[Network | None, dict[str, Any]]:
     """The network and the resolved keys. If `doc` gained problems, it may be only a draft."""
     value = doc.data.get("network")
     if value is None:
@@ -67,9 +77,16 @@ def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dic
     common = ["source", *options_of(NetworkDefaults)]
     own = {key: table[key] for key in table if key in common}
     defaults = build(doc, KEY, NetworkDefaults, own, common) or NetworkDefaults()
+    if defaults.fallback and (absent := _absent(table.get("source"), doc.folder)):
+        doc.warnings.append(
+            f"there is no '{absent}' beside the study, so these results are for the fallback"
+            f" {defaults.fallback}, and not for your grid"
+        )
+        table = own | {"source": defaults.fallback}
     resolved: dict[str, Any] = {}
     try:
-        network, resolved = _read(doc, table, common, readers)
+        network, resolved = _read(doc, table, common, readers, columns)
+        network = network and with_columns(network, columns)
     except InputError as error:
         doc.add((*KEY, "source"), error.problems)
         network, doc.network_is_draft = error.draft, True
@@ -83,8 +100,23 @@ def load_network(doc: Document, registry: Registry) -> tuple[Network | None, dic
     return network, resolved | plain(defaults)
 
 
+def _absent(source: object, folder: Path) -> str:
+    """The first part of the source's path, if there is no such file or folder."""
+    if not isinstance(source, str):
+        return ""
+    prefixed = _PREFIXED.fullmatch(source)
+    if prefixed and "/" not in source:  # such as example:six_bus, which is no path
+        return ""
+    top = next(iter(Path(prefixed[2] if prefixed else source).parts), "")
+    return "" if os.path.exists(folder / top) else top  # noqa: PTH110 - as in _find_reader
+
+
 def _read(
-    doc: Document, table: Mapping[str, Any], common: list[str], readers: Mapping[str, type[Reader]]
+    doc: Document,
+    table: Mapping[str, Any],
+    common: list[str],
+    readers: Mapping[str, type[Reader]],
+    columns: ExtraColumns,
 ) -> tuple[Network | None, dict[str, Any]]:
     given = table.get("source")
     if isinstance(given, Network):
@@ -101,7 +133,11 @@ def _read(
     reader = build(doc, KEY, readers[use], table, common)
     if reader is None:
         return None, {}
-    return reader.read(source), {"source": name, **plain(reader)}
+    source = attrs.evolve(source, extra_columns=columns, files=doc.inputs)
+    return reader.read(source), {
+        "source": name,
+        **plain(reader),
+    }
 
 
 def _find_reader(

@@ -16,6 +16,7 @@ import attrs
 import cattrs
 
 from gridtariff.model.options import Identifier
+from gridtariff.pricing.allocator import Allocator
 
 # By default cattrs would take "false" for true, 2.9 for 2 and "abc" for a list of letters.
 _SCALARS: dict[Any, tuple[str, Any, Callable[[Any], Any]]] = {
@@ -105,6 +106,8 @@ def describe(kind: Any) -> str:
     """A type in a user's words."""
     if kind in _SCALARS:
         return _SCALARS[kind][0]
+    if kind is Allocator:
+        return "a method's name or table"
     if _is_union(kind):
         return " or ".join(map(describe, alternatives(kind)))
     if is_literal(kind):

@@ -2,7 +2,7 @@
 "use strict";
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const PER_MW = `${DATA.currency} per MW and year`, PER_YEAR = `${DATA.currency} a year`;
+const PER_MW = `${DATA.currency} ${DATA.unit}`, PER_YEAR = `${DATA.currency} a year`;
 const KINDS = ["generator", "load"];
 const MANY_USERS = 600, MOST_SERIES = 8, MOST_BARS = 45;
 const choice = { case: 0, kind: 0, charges: 0, map: null, methods: null };
@@ -85,7 +85,7 @@ function map(parent) {
     {
       x: pick(grid.x, rows), y: pick(grid.y, rows), text: names.map(literal), customdata: mw,
       mode: names.length <= 60 ? "markers+text" : "markers", textposition: "top center",
-      hovertemplate: "Bus %{text}<br>%{marker.color:,.5r} per MW and year<br>%{customdata:,.1f} MW<extra></extra>",
+      hovertemplate: `Bus %{text}<br>%{marker.color:,.5r} ${DATA.unit}<br>%{customdata:,.1f} MW<extra></extra>`,
       marker: {
         color: tariff, colorscale: "Viridis", cmin: flat ? low - 1 : low, cmax: flat ? high + 1 : high, opacity: 1,
         size: mw.map((value) => (large ? 3 : 8) + (large ? 10 : 20) * Math.sqrt(value / largest)),

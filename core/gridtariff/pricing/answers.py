@@ -1,0 +1,69 @@
+"""Running a method, and checking that its answer keeps the contract."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from gridtariff.model.errors import PluginError
+from gridtariff.pricing.allocator import Allocation, Allocator
+from gridtariff.pricing.books import by_user
+from gridtariff.pricing.case import Case, under_contracts
+
+
+def checked_allocation(method: Allocator, case: Case, author: str) -> Allocation:
+    """With arrays and DataFrames throughout, and on the MW of the users' contracts."""
+    answer = method.allocate(case)
+    if not isinstance(answer, Allocation):
+        raise PluginError(f"{author} returned {type(answer).__name__}, not an Allocation")
+    given = answer.warnings
+    warnings = [given] if isinstance(given, str) else list(map(str, given))
+    billed_mw = answer.billed_mw
+    if billed_mw is not None:
+        own_mw = by_user(case, billed_mw, author)
+        if (own_mw < 0).any():
+            raise PluginError(f"{author} returned negative billed MW")
+        billed_mw = own_mw if method.whole_tariff else under_contracts(case, own_mw)
+        if not np.array_equal(billed_mw, own_mw):
+            warnings.append(
+                "users are billed on the MW that [tariff] gives them; the method's own tables are"
+                " on its own MW"
+            )
+    if not np.isfinite(answer.congestion_rent):
+        raise PluginError(f"{author} returned a congestion rent that is not a number")
+    if np.shape(answer.credits) != (2,) or not np.isfinite(answer.credits).all():
+        raise PluginError(f"{author} must give credits as two numbers")
+    if answer.steps and not method.whole_tariff:
+        raise PluginError(f"{author} returned steps, which need whole_tariff = True")
+    return attrs.evolve(
+        answer,
+        locational=by_user(case, answer.locational, author),
+        billed_mw=billed_mw,
+        at_bus=_at_bus(answer, case, len(case.accounts) if method.whole_tariff else 2, author),
+        congestion_rent=float(answer.congestion_rent),
+        credits=(float(answer.credits[0]), float(answer.credits[1])),
+        steps={str(name): by_user(case, step, author) for name, step in answer.steps.items()},
+        tables={str(name): _frame(table, author) for name, table in answer.tables.items()},
+        warnings=warnings,
+    )
+
+
+def _at_bus(answer: Allocation, case: Case, rows: int, author: str) -> Any:
+    if answer.at_bus is None:
+        return None
+    at_bus = np.array(answer.at_bus, dtype=float)
+    if at_bus.shape != (rows, len(case.network.buses)) or np.isinf(at_bus).any():
+        count = "two" if rows == 2 else rows
+        raise PluginError(f"{author} must give at_bus as {count} rows with a number for each bus")
+    return at_bus
+
+
+def _frame(table: Any, author: str) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(table)
+    except (TypeError, ValueError) as error:
+        raise PluginError(f"{author} returned a faulty table: {error}") from None
+    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)

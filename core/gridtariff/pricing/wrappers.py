@@ -1,0 +1,126 @@
+"""Any method under a tariff's terms: with the full signal, and period by period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import ClassVar, TypeAlias
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from gridtariff.model.arrays import FloatArray
+from gridtariff.model.errors import Problem
+from gridtariff.model.extra import ExtraColumns
+from gridtariff.model.network import Network
+from gridtariff.pricing.allocator import Allocation, Allocator
+from gridtariff.pricing.answers import checked_allocation
+from gridtariff.pricing.case import Case, terms_of
+
+Explanation: TypeAlias = FloatArray | dict[str, float]
+
+
+def under_terms(method: Allocator, case: Case, author: str) -> Allocator:
+    """What to run on `as_billed(case)`."""
+    if method.whole_tariff:
+        return method
+    if terms_of(case).full_signal:
+        method = FullSignal(method, author)
+    return ByPeriod(method, author) if terms_of(case).periods else method
+
+
+@attrs.frozen
+class FullSignal(Allocator):
+    """A method with its whole signal on each side: twice what it gives on equal shares."""
+
+    method: Allocator
+    _author: str = "the locational method"
+
+    def extra_columns(self) -> ExtraColumns:
+        return self.method.extra_columns()
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        if self.method.whole_tariff or self.method.plans_network:
+            cause = f"{type(self.method).__name__} cannot be the locational step of another method"
+            return [Problem(cause, "choose one that prices the grid as it is, such as nodal_lrmc")]
+        return self.method.check(network)
+
+    def allocate(self, case: Case) -> Allocation:
+        return _scaled(checked_allocation(self.method, _halves(case), self._author), 2.0)
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> Explanation:
+        return _times(self.method.explain(_halves(case), _scaled(allocation, 0.5), user), 2.0)
+
+
+@attrs.frozen
+class ByPeriod(Allocator):
+    """A method on each billing period alone. A period's tariffs count by its share."""
+
+    whole_tariff: ClassVar[bool] = True
+
+    method: Allocator
+    _author: str
+
+    def allocate(self, case: Case) -> Allocation:
+        periods = {account.period: account.case for account in case.accounts}
+        answers = {
+            name: checked_allocation(self.method, part, self._author)
+            for name, part in periods.items()
+        }
+        locational, billed_mw, at_bus = [], [], []
+        for account in case.accounts:
+            answer = answers[account.period]
+            side = account.case.users.is_generator == account.is_generator
+            mw = account.case.billed_mw if answer.billed_mw is None else answer.billed_mw
+            locational.append(account.share * answer.locational[side])
+            billed_mw.append(mw[side])
+            if answer.at_bus is not None:
+                at_bus.append(account.share * answer.at_bus[int(not account.is_generator)])
+        first = next(iter(answers.values()))
+        return Allocation(
+            np.concatenate(locational),
+            at_bus=np.array(at_bus) if len(at_bus) == len(case.accounts) else None,
+            billed_mw=np.concatenate(billed_mw),
+            congestion_rent=first.congestion_rent,
+            credits=first.credits,
+            tables=_stacked_tables(answers),
+            warnings=list(dict.fromkeys(text for a in answers.values() for text in a.warnings)),
+            interrupted=any(answer.interrupted for answer in answers.values()),
+        )
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> Explanation:
+        account = next(account for account in case.accounts if account.users[user])
+        answer = checked_allocation(self.method, account.case, self._author)
+        parts = self.method.explain(account.case, answer, account.position(user))
+        return _times(parts, account.share)
+
+
+def _halves(case: Case) -> Case:
+    def evenly() -> Case:
+        halves = case.replace(generator_share=0.5, billed_mw=case.billed_mw)
+        object.__setattr__(halves, "congestion_rent", case.congestion_rent)
+        return halves
+
+    return case if case.generator_share == 0.5 else case.shared(FullSignal, evenly)
+
+
+def _scaled(answer: Allocation, factor: float) -> Allocation:
+    at_bus = None if answer.at_bus is None else factor * answer.at_bus
+    return attrs.evolve(answer, locational=factor * answer.locational, at_bus=at_bus)
+
+
+def _times(parts: Explanation, factor: float) -> Explanation:
+    if isinstance(parts, dict):
+        return {name: factor * value for name, value in parts.items()}
+    return factor * parts if isinstance(parts, np.ndarray) else parts
+
+
+def _stacked_tables(answers: dict[str, Allocation]) -> dict[str, pd.DataFrame]:
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for period, answer in answers.items():
+        for name, table in answer.tables.items():
+            tables.setdefault(name, []).append(table.assign(period=period))
+    return {
+        name: pd.concat([t for t in own if len(t)] or own, ignore_index=True)
+        for name, own in tables.items()
+    }
