@@ -58,11 +58,18 @@ def test_the_output_files(cli, tables):
 
     record = json.loads((out / "run.json").read_text())
     assert record["format_version"] == 1
+    side = {"billed_mw": None, "unbilled": {}, "credit": 0, "cap": None}
     assert record["study"]["tariff"] == {
         "generator_share": 0.5,
         "billing": "peak",
         "deduct_rent": None,
         "currency": "money",
+        "unit": "MW",
+        "signal": "shared",
+        "split": "total",
+        "periods": [],
+        "generators": side,
+        "loads": side,
     }
     assert record["versions"]["gridtariff"] == gt.__version__
     assert {i["file"]: i["sha256"] for i in record["inputs"]} == {

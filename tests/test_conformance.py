@@ -25,6 +25,10 @@ test_mw_mile = fast_on("bridges", {"use": "mw_mile"})
 test_mw_mile_zero = fast_on("odd_reactances", {"use": "mw_mile", "counterflow": "zero"})
 test_tracing = fast_on("idle_branches", gt.methods()["tracing"](netting=True))
 test_ebe = fast_on("islands", {"use": "ebe"})
+test_tust = fast_on("islands", {"use": "tust"})
+test_tust_by_tracing = fast_on("", {"use": "tust", "locational": "tracing"})
+test_icrp = fast_on("negative_loads", {"use": "icrp", "tree": ["north > south"]})
+test_icrp_by_minmax = fast_on("", {"use": "icrp", "locational": PER_MW})
 test_ltmp = fast_on(
     "parallel_lines",
     {"use": "ltmp", "candidates": CANDIDATES, "pricing": "used_capacity", "minimise": "total"}

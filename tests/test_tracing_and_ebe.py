@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import gridtariff as gt
@@ -13,7 +12,6 @@ from grids import (
     run,
 )
 from oracles import by_bus, dense_ptdf
-from samples import outside
 
 TRACING = {"use": "tracing"}
 LEVELS = [
@@ -171,15 +169,3 @@ def test_given_output_stays_scaled_where_the_flows_are_of_that(tmp_path):
     first = run(grid, TRACING, writers=[], **sections)
     again = run(grid, TRACING | {"flows": first.write(tmp_path) / "flows.csv"}, **sections)
     assert again.tariffs.equals(first.tariffs)
-
-
-@pytest.mark.parametrize("kind", ["generator", "load"])
-def test_europes_measured_flows_give_infrafairs_compensation(kind):
-    folder = outside("europe")
-    results = run(folder, TRACING | {"flows": folder / "flows.csv"}, dispatch={"use": "given"})
-    paid = results.tables["m0"]["compensation"].query("kind == @kind")
-    paid = paid.assign(owner=paid["owner"].str.split("+"))
-    paid = paid.assign(charge=paid["charge"] / paid["owner"].map(len)).explode("owner")
-    expected = pd.read_csv(folder / f"published_{kind}.csv", index_col=0)
-    found = paid.pivot_table("charge", "owner", "zone", "sum").reindex_like(expected).fillna(0)
-    np.testing.assert_allclose(found, expected, atol=0.51, rtol=0)

@@ -26,7 +26,8 @@ def checked_allocation(method: Allocator, case: Case, author: str) -> Allocation
         own_mw = by_user(case, billed_mw, author)
         if (own_mw < 0).any():
             raise PluginError(f"{author} returned negative billed MW")
-        billed_mw = own_mw if method.whole_tariff else under_contracts(case, own_mw)
+        settled = method.whole_tariff or np.array_equal(own_mw, case.billed_mw)
+        billed_mw = own_mw if settled else under_contracts(case, own_mw)
         if not np.array_equal(billed_mw, own_mw):
             warnings.append(
                 "users are billed on the MW that [tariff] gives them; the method's own tables are"
