@@ -2,7 +2,7 @@
 
 A table stands between `<!-- options: module:Class -->` or `<!-- columns: module:Class -->`
 and `<!-- end -->`. Columns may also be a dict, and `module:Class without module:Base` leaves out
-those of the base.
+those of the base. `module:Class flat` leaves out the keys of an option that is a table.
 """
 
 from __future__ import annotations
@@ -15,17 +15,17 @@ from pathlib import Path
 from gridtariff.study.catalogue import option_rows
 
 BLOCK = re.compile(
-    r"(<!-- (options|columns): (\S+(?: without \S+)?) -->\n).*?(<!-- end -->)", re.DOTALL
+    r"(<!-- (options|columns): (\S+(?: without \S+| flat)?) -->\n).*?(<!-- end -->)", re.DOTALL
 )
 
 
 def table(kind: str, names: str) -> str:
-    cls, *bases = map(pkgutil.resolve_name, names.split(" without "))
+    cls, *bases = map(pkgutil.resolve_name, names.removesuffix(" flat").split(" without "))
     if kind == "options":
         header = ("Key", "Values", "Default", "Meaning")
         rows = [
             (f"`{key}`", values, default if default in ("", "required") else f"`{default}`", text)
-            for key, values, default, text in option_rows(cls, nested=cls.__name__ != "CaseEdits")
+            for key, values, default, text in option_rows(cls, nested=not names.endswith(" flat"))
         ]
     else:
         header = ("Column", "Required", "Meaning")

@@ -28,7 +28,7 @@ class NodalLRMC(MarginalCost, Allocator):
     reference_bus: Identifier | None = option(
         None,
         help="Measure locational tariffs from this bus, and not from the mean of the other side."
-        " It moves money between the locational part and the stamp, and changes no tariff.",
+        " It moves money between the locational part and the stamp.",
     )
 
     def check(self, network: Network) -> Iterator[Problem]:

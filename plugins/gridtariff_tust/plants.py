@@ -14,19 +14,20 @@ from gridtariff_tust.payers import Payers
 PER_KW_MONTH = UNITS["kW.month"].per_mw_year
 QUOTA = Identifier("quota")
 REGIMES = ("", QUOTA, "unbilled")
-COLUMNS: ExtraColumns = {
-    "buses": {
-        "last_tariff": Column("number", "Last cycle's controlled tariff, per kW and month."),
-    },
-    "generators": {
-        "regime": Column("id", "`quota` is exempt from the envelope."),
-        "stabilised_tariff": Column("number", "Per kW and month, before inflation."),
-        "stabilised_weight": Column(
-            "number", "Its share in what the plant pays. Empty is 1.", minimum=0
-        ),
-        "months": Column("number", "Of the cycle, those paid for. Empty is 12.", minimum=0),
-    },
+OF_BUSES = {
+    "last_tariff": Column("number", "Last cycle's controlled tariff, per kW and month."),
 }
+OF_GENERATORS = {
+    "regime": Column(
+        "id", "`quota` is exempt from the envelope. A deck bills no `unbilled` plant."
+    ),
+    "stabilised_tariff": Column("number", "Per kW and month, before inflation."),
+    "stabilised_weight": Column(
+        "number", "Its share in what the plant pays. Empty is 1.", minimum=0
+    ),
+    "months": Column("number", "Of the cycle, those paid for. Empty is 12.", minimum=0),
+}
+COLUMNS: ExtraColumns = {"buses": OF_BUSES, "generators": OF_GENERATORS}
 
 
 def problems(network: Network) -> Iterator[Problem]:
