@@ -33,9 +33,10 @@ if TYPE_CHECKING:
     from gridtariff.model.table import Column, Origin, Selection
     from gridtariff.model.units import UNITS
     from gridtariff.pool import process_pool
+    from gridtariff.pricing.accounts import Account
     from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
     from gridtariff.pricing.books import postage_stamp
-    from gridtariff.pricing.case import Account, Case
+    from gridtariff.pricing.case import Case
     from gridtariff.pricing.point import OperatingPoint
     from gridtariff.pricing.wrappers import FullSignal
     from gridtariff.results.csv_file import write_csv
@@ -129,9 +130,10 @@ _HOMES = {
     "model.scenario": "Scenario",
     "model.table": "Column Origin Selection",
     "pool": "process_pool",
+    "pricing.accounts": "Account",
     "pricing.allocator": "Adjustment Allocation Allocator Bills Chart",
     "pricing.books": "postage_stamp",
-    "pricing.case": "Account Case",
+    "pricing.case": "Case",
     "pricing.wrappers": "FullSignal",
     "model.extra": "ExtraColumns",
     "model.units": "UNITS",

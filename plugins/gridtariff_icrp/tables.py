@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtariff import UNITS, Case
 from gridtariff_icrp.tariffs import Formula, Zonal
-from gridtariff_icrp.transport import Transport
+from gridtariff_icrp.transport import Transport, own_circuits
 
 PER_KW = UNITS["kW"].per_mw_year
 
@@ -56,7 +56,8 @@ def buses(case: Case, models: list[Transport]) -> dict[str, Any]:
     return table
 
 
-def branches(case: Case, models: list[Transport], year_round: Any) -> dict[str, Any]:
+def branches(case: Case, models: list[Transport]) -> dict[str, Any]:
+    year_round = own_circuits([model.background for model in models])[1]
     return {
         "branch": case.network.branches.id,
         "expanded_km": sum(model.length_km for model in models),

@@ -11,10 +11,11 @@ import numpy as np
 
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import PowerFlow, power_flow
-from gridtariff.model.arrays import BoolArray, FloatArray, ratio, read_only
+from gridtariff.model.arrays import FloatArray, ratio, read_only
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.model.year import to_a_year
+from gridtariff.pricing.accounts import Account, open_accounts
 from gridtariff.pricing.point import OperatingPoint
 from gridtariff.pricing.terms import SIDES, Period, Terms
 from gridtariff.pricing.users import Users, find_users
@@ -23,26 +24,6 @@ T = TypeVar("T")
 Billing: TypeAlias = Literal["peak", "capacity", "energy"]
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a task's name, how much of it is done, and its size."""
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Account:
-    """One side in one billing period. Its users share a stamp."""
-
-    is_generator: bool
-    period: str
-    """Empty for a side that is billed once, on the whole year."""
-    users: BoolArray
-    """Which of the billed users are its own."""
-    share: float
-    """Of what its side pays."""
-    case: Case
-    """The period alone, with the whole cost. Its users of this side are the account's, in order."""
-
-    def position(self, user: int) -> int:
-        """Where one of the billed users is among `case.users`."""
-        side = np.flatnonzero(self.case.users.is_generator == self.is_generator)
-        return int(side[user - self.users.argmax()])
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -82,7 +63,20 @@ class Case:
     @cached_property
     def accounts(self) -> tuple[Account, ...]:
         """Those of generators, then those of loads. Without billing periods there are two."""
-        return tuple(_accounts(self))
+        by_energy = self._billing == "energy"
+        return tuple(open_accounts(self.users, self._terms, self._within, by_energy=by_energy))
+
+    def _within(self, period: Period) -> Case:
+        if not self._terms.periods:
+            return self
+        numbers = self._terms.scenarios_of(period, self.scenarios)
+        case = self.replace(
+            scenarios=tuple(self.scenarios[number] for number in numbers),
+            dispatches=tuple(self._dispatches[number] for number in numbers),
+            terms=self._terms.within(period),
+        )
+        object.__setattr__(case, "congestion_rent", self.congestion_rent)  # it is the whole year's
+        return case
 
     @cached_property
     def side_share(self) -> FloatArray:
@@ -195,52 +189,6 @@ def as_billed(case: Case) -> Case:
         return billed
 
     return case.shared(as_billed, by_period)
-
-
-def _accounts(case: Case) -> Iterator[Account]:
-    terms, users = terms_of(case), case.users
-    listed = [(side == "generators", p) for side in SIDES for p in terms.periods_of(side)]
-    parts = {period: _period_case(case, period) for period in dict.fromkeys(p for _, p in listed)}
-    billed = users.in_periods([(generates, period.name) for generates, period in listed])
-    for side in SIDES:
-        generates, periods = side == "generators", terms.periods_of(side)
-        shares = _shares(periods, [parts[p] for p in periods], users.is_generator == generates)
-        for period, share in zip(periods, shares, strict=True):
-            yield Account(
-                is_generator=generates,
-                period=period.name,
-                users=(billed.is_generator == generates) & (billed.period == period.name),
-                share=share,
-                case=parts[period],
-            )
-
-
-def _period_case(case: Case, period: Period) -> Case:
-    terms = terms_of(case)
-    if not terms.periods:
-        return case
-    numbers = terms.scenarios_of(period, case.scenarios)
-    part = case.replace(
-        scenarios=tuple(case.scenarios[number] for number in numbers),
-        dispatches=tuple(case._dispatches[number] for number in numbers),
-        terms=terms.within(period),
-    )
-    object.__setattr__(part, "congestion_rent", case.congestion_rent)  # it is the whole year's
-    return part
-
-
-def _shares(periods: list[Period], parts: list[Case], side: BoolArray) -> list[float]:
-    """What the stated shares leave goes by billed MW, so that a uniform tariff is one in all."""
-    if len(periods) == 1:
-        return [1.0]
-    weight = np.array([part.billed_mw[side].sum() for part in parts])
-    if parts[0]._billing == "energy":
-        weight *= [sum(scenario.hours for scenario in part.scenarios) for part in parts]
-    stated = np.array([np.nan if period.share is None else period.share for period in periods])
-    free = np.isnan(stated)
-    weight = weight * free if weight[free].any() else 1.0 * free
-    rest = (1 - np.nansum(stated)) * ratio(weight, np.full(len(weight), weight.sum()))
-    return [float(share) for share in np.where(free, rest, stated)]
 
 
 def yearly_rent(case: Case) -> float:
