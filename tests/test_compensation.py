@@ -64,6 +64,8 @@ def test_shared_owners_and_the_balance_of_operators_and_of_countries():
     ("label", "keys", "costs"),
     [
         ("A2 75% + B", {}, {"A1": 1000, "A2": 1500, "B": 900}),
+        ("A2 (62,5%) + 37.5 % B", {}, {"A1": 1000, "A2": 1250, "B": 1150}),
+        ("B 100%", {}, {"A1": 1000, "B": 2400}),
         ("A2 / B", {"owner_separator": "/"}, {"A1": 1000, "A2": 1000, "B": 1400}),
         ("E+Netz", {"owner_separator": ""}, {"A1": 1000, "E+Netz": 2000, "B": 400}),
     ],
@@ -110,6 +112,31 @@ def test_a_branchs_users_bear_its_unused_cost_by_their_use_over_the_year():
     )
 
 
+def test_an_unbilled_user_pays_no_owner():
+    tariff = {"loads": {"unbilled": {"id": "D3"}}}
+    tables = run(border(), TRACING, {"use": "mw_mile", "intact_floor": True}, tariff=tariff).tables
+    assert cells(tables["m0"]["balance"], "zone", value="owes")["B"] == pytest.approx(-500)
+    assert tables["m0"]["owners"]["charged"].sum() == pytest.approx(1800)
+    assert tables["m1"]["branches"]["charged"].sum() == pytest.approx(1500 + 300 + 0)
+
+
+def test_measured_flows_and_losses_in_billing_periods(tmp_path):
+    rows = [("day", 101, 40, 1), ("night", 50.5, 20, 0.5)]
+    lines = [f"{s},1-2,{a},{loss}\n{s},2-3,{b},0\n{s},3-4,0,0\n" for s, a, b, loss in rows]
+    (tmp_path / "flows.csv").write_text("scenario,branch,flow_mw,loss_mw\n" + "".join(lines))
+    results = run(
+        border(),
+        TRACING | {"flows": tmp_path / "flows.csv", "losses": True},
+        scenarios=[
+            {"name": "day", "hours": 760},
+            {"name": "night", "hours": 8000, "load_scale": 0.5},
+        ],
+        tariff={"periods": [{"name": "day"}, {"name": "night"}]},
+    )
+    assert results.tables["m0"]["losses"]["loss_mwh"].sum() == pytest.approx(760 + 4000)
+    assert "does not add up over the periods" in results.warnings[-1]
+
+
 def test_mw_km():
     tables = run(border(), TRACING | {"mw_km": True}).tables["m0"]
     assert tables["mw_km"]["mw_km"].tolist() == pytest.approx([3000, 600, 2400])
@@ -146,6 +173,7 @@ def test_measured_flows_need_no_reactances_and_nothing_else_may_go_without(tmp_p
     ("owner", "keys", "words"),
     [
         ("A 70% + B 70%", {}, "whose shares do not add up to 100%"),
+        ("A 1/3% + B", {}, "whose shares do not add up to 100%"),
         ("A", {"cost_column": "owner"}, "write full or used"),
         ("A", {"cost_column": "tracd"}, "no branch has anything there"),
         ("A", {"groups": ["operator"]}, "the buses have no column 'operator'"),

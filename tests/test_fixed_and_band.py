@@ -23,6 +23,7 @@ def adjusted(tmp_path):
         ("user,tariff\nB,4\n", {}, [12, 4, 10, 10]),
         ("user,tariff\nB,4\n", {"borne_by": "loads", "index": 0.5}, [10, 6, 11, 11]),
         ("user,tariff_per_kw_month\nB,0.0005\n", {"borne_by": "loads"}, [10, 6, 11, 11]),
+        ("user,tariff,tariff_per_kw\nB,,0.004\n", {}, [12, 4, 10, 10]),
         ("user,tariff,weight\nB,4,25%\n", {"borne_by": "loads"}, [10, 8.5, 10.375, 10.375]),
         ("user,tariff,months\nB,4,6\nD2,,3\n", {"borne_by": "generators"}, [53 / 3, 2, 2.5, 10]),
         # B pays half a year of the tariff that A pays: 75 t + 12.5 t = 1,000.
@@ -51,6 +52,13 @@ def test_what_is_passed_to_loads_is_split_between_their_periods(adjusted):
     assert bills(results, "tariff") == pytest.approx([10, 4, *[23 / 3] * 4])
     results = adjusted("user,period,tariff\nD2,night,0\n", "fixed", **sections)
     assert bills(results, "tariff") == pytest.approx([10, 10, 20 / 3, 20 / 3, 0, 25 / 3])
+
+
+@pytest.mark.parametrize(("use", "keys"), [("fixed", {}), ("band", {"width": 0.1})])
+def test_a_side_with_several_periods_needs_a_tariff_for_each(adjusted, use, keys):
+    sections = {"scenarios": PEAK_AND_NIGHT, "tariff": {"periods": PERIODS}}
+    error = adjusted("user,tariff\nA,10\nD2,9\n", use, keys, runner=problems, **sections)
+    assert "line 3: this tariff is for no period, and its side has peak, night" in error
 
 
 def test_zones_and_bounds_work_within_each_period():
@@ -108,6 +116,7 @@ def test_tariffs_that_seem_to_be_in_another_unit_are_named(adjusted, use, keys):
             "line 2: the weight or the months of 'A' are out of range",
         ),
         ("user,tariff,weight\nA,,0.5\n", "line 2: 'A' has no tariff"),
+        ("user,tariff,weight,months\nA,,0.5,6\n", "line 2: 'A' has no tariff"),
         ("user,tariff\nA,1\nA,2\n", "line 3: 'A' is there twice"),
         ("user,tariff\nA,1\nB,2\n", "875.00 too little"),
     ],

@@ -120,14 +120,16 @@ def test_each_period_has_its_own_mw_signal_and_stamp():
     ("tariff", "shares"),
     [
         ({"periods": [PERIODS[0], PERIODS[1] | {"share": 0.9}]}, [0.1, 0.9]),
+        ({"periods": [PERIODS[0], PERIODS[1] | {"share": 0.9}], "split": "remainder"}, [0.1, 0.9]),
         ({"periods": PERIODS, "billing": "energy"}, np.array([76, 400]) / 476),
         ({"periods": [PERIODS[0], PERIODS[1] | {"billed_mw": "contract"}]}, [0.4, 0.6]),
     ],
 )
 def test_the_share_of_a_period(tariff, shares):
-    loads = run(chain(), scenarios=PEAK_AND_NIGHT, tariff=tariff).tariffs.query("kind == 'load'")
+    results = run(chain(), "nodal_lrmc", scenarios=PEAK_AND_NIGHT, tariff=tariff)
+    loads = results.tariffs.query("kind == 'load'")
     paid = loads.groupby("period", sort=False)["charge"].sum()
-    assert paid.tolist() == pytest.approx(1000 * np.array(shares))
+    assert paid.tolist() == pytest.approx(paid.sum() * np.array(shares))
 
 
 @pytest.mark.parametrize("method", ["nodal_lrmc", PER_MW, "mw_mile", "tracing", "ebe"])
@@ -242,6 +244,8 @@ def test_other_terms_are_never_given_an_earlier_runs_part(tmp_path):
         ({"generators": {"unbilled": {"category": "lnk"}}}, "did you mean 'Link'"),
         ({"generators": {"unbilled": {"id": ["A", "B"]}}}, "generators must pay 1,000.00"),
         ({"generators": {"cap": 500}, "loads": {"cap": 600}}, "the caps add up to 1,100.00"),
+        ({"generators": {"unbilled": {"id": "A", "category": "link"}}}, "id, category at once"),
+        ({"periods": [p | {"share": 0.4} for p in PERIODS]}, "add up to 0.8"),
         ({"periods": [{"name": "a"}, {"name": "a"}]}, "'a' is empty, or there twice"),
         ({"periods": [{"name": "a", "scenarios": ["peek"]}]}, "did you mean 'peak'"),
         ({"periods": [*PERIODS, {"name": "rest"}]}, "'rest' has no scenario"),
@@ -251,6 +255,11 @@ def test_other_terms_are_never_given_an_earlier_runs_part(tmp_path):
 )
 def test_faulty_terms(tariff, words):
     assert words in problems(chain(), scenarios=PEAK_AND_NIGHT, tariff=tariff)
+
+
+def test_a_scenario_in_no_period_is_named():
+    results = run(chain(), scenarios=PEAK_AND_NIGHT, tariff={"periods": PERIODS[:1]})
+    assert results.warnings[0].endswith("no period bills them: night")
 
 
 def test_a_planning_method_has_no_periods():
@@ -363,6 +372,9 @@ def test_like_starts_from_an_earlier_method():
     results = run(chain(), first, {"like": "m0", "adjustments": []})
     assert bills(results, "locational", "m1") == pytest.approx([5, 5, 5, 5])
     assert json.dumps(results.record["study"]["methods"][1]["adjustments"]) == "[]"
+    swept = {"use": "nodal_lrmc", "sweep": {"min_loading": [0, 0.2]}}
+    own = run(chain(), swept, {"like": "m0", "min_loading": 0.6})
+    assert bills(own, "locational", "m1") == pytest.approx([5, 5, 5, 5])
     assert "no method listed before this one is 'm1'" in problems(chain(), {"like": "m1"})
 
 
@@ -370,5 +382,8 @@ def test_the_fallback_is_read_only_while_the_folder_is_absent(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     source = {"source": "matpower:grids/mine.m", "fallback": "example:six_bus"}
     assert "for the fallback example:six_bus, and not for your grid" in run(source).warnings[0]
+    with pytest.warns(gt.StudyWarning, match="not for your grid"):
+        gt.explain({"network": source, "methods": [{"use": "pro_rata"}]}, "G1")
+    assert "not for your grid" in gt.read_network(**source).warnings[0]
     (tmp_path / "grids").mkdir()
     assert "does not exist" in problems(source)

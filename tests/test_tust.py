@@ -42,7 +42,7 @@ def dense_base_tariffs(grid, passed, floor_share=0.5):
     b, shift = 100 / lines.x_pu, np.radians(lines.shift_deg)
     inverse = np.linalg.pinv(ends.T * b @ ends)
     capacity = np.bincount(grid.generator_index, grid.generators.p_max_mw, buses)
-    billed_mw = grid.generators.p_max_mw * (grid.generators.extra["regime"] != "unbilled")
+    billed_mw = grid.generators.p_max_mw * (grid.generators.id != "UFV ROOFTOPS")
     mw = [np.bincount(grid.generator_index, billed_mw, buses)]
     mw += [
         np.bincount(grid.load_index, grid.loads.cells(c), buses) for c in ("p_mw", "off_peak_mw")
@@ -230,6 +230,47 @@ def test_a_network_read_in_python_keeps_the_decks_terms_and_tables_are_told_them
     np.testing.assert_allclose(again["charge"], expected["charge"])
 
 
+def test_plants_that_the_study_or_a_case_leaves_unbilled_join_the_decks():
+    added = {
+        "name": "later",
+        "generators": {"add": [{"id": "new", "bus": 1, "p_max_mw": 9, "billed_mw": 0}]},
+    }
+    tariff = {"generators": {"unbilled": {"technology": "UTE"}}}
+    plants = run("example:brazil", TUST, costs=COSTS, tariff=tariff, cases=[added]).tariffs
+    free = plants.query("case == 'later' and charge == 0")["user"].tolist()
+    assert free == ["UTE SOUTH GAS", "UTE PORT GAS", "UFV ROOFTOPS", "new"]
+
+
+def test_earlier_tariffs_are_for_all_of_a_plants_periods_together():
+    periods = [{"name": "peak"}, {"name": "again", "scenarios": ["peak"], "side": "generators"}]
+    once, twice = (
+        run("example:brazil", TUST, costs=COSTS, tariff={"periods": own}).tariffs
+        for own in (periods[:1], periods)
+    )
+    np.testing.assert_allclose(*(t.groupby("user")["charge"].sum() for t in (once, twice)))
+
+
+def test_adjustments_keep_stabilised_tariffs_and_part_years_or_name_them():
+    cap = {"use": "bounds", "cap": 15 * KW_MONTH, "side": "generators"}
+    steps = [TUST | {"adjustments": [step]} for step in (cap, {"use": "zones"})]
+    results = run("example:brazil", *steps, costs=COSTS)
+    moved = results.tariffs.query("abs(bounds) > 1e-3")["user"].tolist()
+    assert "UHE NORTH DAM" in moved
+    assert {"EOL COAST WIND", "UFV MINES SOLAR", "UHE HIGHLANDS"}.isdisjoint(moved)
+    (warning,) = results.warnings
+    assert "m1: a later adjustment undoes the limit of 'm1' for UFV MINES SOLAR" in warning
+
+
+@pytest.mark.parametrize("locational", ["tracing", "mw_mile"])
+def test_under_a_method_that_charges_by_use_a_bus_has_its_plants_tariff(locational):
+    tables = run("example:brazil", {"use": "tust", "locational": locational}, costs=COSTS).tables[
+        "m0"
+    ]
+    by_bus = tables["buses"].set_index("bus")["generation_base"]
+    np.testing.assert_allclose(by_bus[tables["plants"]["bus"]], tables["plants"]["base"])
+    assert np.isnan(by_bus["12"])
+
+
 def test_a_deck_without_off_peak_mw_has_one_period(deck):
     path = deck.folder / "small.DC"
     path.write_text(re.sub(r"(?m)^(.{68})\d{4}\.", r"\1     ", path.read_text()))
@@ -318,6 +359,9 @@ def test_a_damaged_file_gets_its_name_line_and_cause(deck, suffix, old, new, wor
         ),
         ("GER", "    9\n", "    9\t\n", "Nodal gives these plants no MW: line 9 (EOL COAST WIND)"),
         ("GER", "240.00", "230.00", "do not add up to 100: line 2 (UHE SOUTH RIVER, 90.0%)"),
+        ("GER", "   S", "  S ", "columns 44 and 46-51 are not read: line 8 (UFV ROOFTOPS, 'S')"),
+        ("GER", "19000.0" + " " * 32 + "11\n", "19000.0" + " " * 32 + "1", "ends within a field"),
+        ("TCG", "14.800\n X-----X------------X----------X", "14.800", "no rule X---X follows"),
         ("TUA", "COAST WIND", "COAST WlND", "not in small.GER, and are left out: line 5"),
         (
             "DC",

@@ -71,7 +71,7 @@ class Band(TableFormat, Adjustment):
         if self.exempt and not exempt.any():
             bills.warn("no user has the values that exempt names, so all have a band")
         limited = members(bills, self.side) & ~exempt
-        last = np.where(limited, table.values("tariff", table.row_of_users(bills)), np.nan)
+        last = table.tariffs(bills, limited)
         for doubt in table.doubts(bills, last):
             bills.warn(doubt)
         if (new := limited & np.isnan(last) & (bills.mw > 0)).any():

@@ -74,7 +74,7 @@ class Fixed(TableFormat, Adjustment):
         used = set(row.tolist())
         if unknown := listing(key[0] for key, number in table.rows.items() if number not in used):
             bills.warn(f"{self.file.name} lists users that are not billed here: {unknown}")
-        promised = table.values("tariff", row) * (1 + self.index)
+        promised = table.tariffs(bills) * (1 + self.index)
         for doubt in table.doubts(bills, promised):
             bills.warn(doubt)
         weight = np.nan_to_num(table.values("weight", row), nan=1.0) * np.isfinite(promised)

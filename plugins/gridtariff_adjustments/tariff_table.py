@@ -13,6 +13,7 @@ import numpy as np
 from gridtariff import (
     UNITS,
     Bills,
+    BoolArray,
     Column,
     FloatArray,
     InputError,
@@ -51,6 +52,19 @@ class TariffTable:
             found.append(next((self.rows[key] for key in keys if key in self.rows), -1))
         return np.array(found, dtype=np.intp)
 
+    def tariffs(self, bills: Bills, wanted: BoolArray | bool = True) -> FloatArray:
+        """By user, and NaN for one that it lacks or that is not wanted."""
+        row, users = self.row_of_users(bills), bills.users
+        tariff = np.where(wanted, self.values("tariff", row), np.nan)
+        for side in (users.is_generator, ~users.is_generator):
+            periods, own = dict.fromkeys(users.period[side]), row[side & np.isfinite(tariff)]
+            if len(periods) > 1 and (unclear := own[self.columns["period"][own] == ""]).size:
+                cause = f"this tariff is for no period, and its side has {listing(periods)}"
+                place = f"line {listing(dict.fromkeys(self.columns['line'][unclear]))}"
+                fix = "add a column period, with a row for each"
+                raise InputError(Problem(cause, fix, file=str(self.path), place=place))
+        return tariff
+
     def values(self, column: str, row: IntArray) -> FloatArray:
         """By user, and NaN where there is no row."""
         return np.asarray(np.append(self.columns[column], np.nan)[row])
@@ -86,10 +100,10 @@ def read_tariffs(
         name: data.columns.get(name, np.full(len(lines), np.nan if spec.kind == "number" else ""))
         for name, spec in columns.items()
     }
-    unit = next((unit for unit in UNITS.values() if unit.column in data.columns), None)
-    if unit:
-        table["tariff"] = table[unit.column] * unit.per_mw_year
-    elif not data.columns.keys() & (further or {}).keys():
+    for unit in UNITS.values():  # in each row, the first that is filled in counts
+        in_unit = table[unit.column] * unit.per_mw_year
+        table["tariff"] = np.where(np.isnan(table["tariff"]), in_unit, table["tariff"])
+    if not data.columns.keys() & {*(unit.column for unit in UNITS.values()), *(further or {})}:
         fix = f"add it, under one of {listing(unit.column for unit in UNITS.values())}"
         raise InputError(*problems, Problem("the column 'tariff' is missing", fix, file=str(path)))
 

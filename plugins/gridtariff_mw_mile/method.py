@@ -115,7 +115,7 @@ class MWMile(Allocator):
         flow_mw = factors.on_branches(rows)
         charge = (
             self._charges(case, flow_mw)
-            * case.side_share
+            * (case.side_share * (case.billed_mw > 0))
             * _cost_per_mw(case, capacity)[rows, None]
         )
         return {

@@ -91,7 +91,7 @@ class Factors:
         case, done = self._case, 0
         usage = Usage(np.zeros((2, len(case.users))), np.zeros((2, len(weight))))
         for block, flow_mw in self.blocks(np.arange(len(case.users))):
-            share = case.side_share[block]
+            share = case.side_share[block] * (case.billed_mw[block] > 0)
             for row, counted_mw in enumerate((np.abs(flow_mw), flow_mw)):
                 usage.by_user[row, block] = share * (weight @ counted_mw)
                 usage.by_branch[row] += weight * (counted_mw @ share)

@@ -39,7 +39,7 @@ def read_flows(
     """For each scenario, a row of flows at `from_bus` and a row of losses (NaN if not given)."""
     data, branches = read_table(path, COLUMNS, form), case.network.branches
     lines, problems, file = np.asarray(data.origin.rows), list(data.problems), str(path)
-    only = case.scenarios[0].name if len(case.scenarios) == 1 else ""
+    only = case.year[0].name if len(case.year) == 1 else ""
     defaults = {
         "loss_mw": np.nan,
         "scenario": only,
@@ -52,7 +52,7 @@ def read_flows(
         for name in COLUMNS
     ]
     position = {name: row for row, name in enumerate(branches.id)}
-    flows = {scenario.name: np.full((2, len(branches)), np.nan) for scenario in case.scenarios}
+    flows = {scenario.name: np.full((2, len(branches)), np.nan) for scenario in case.year}
     for line, name, flow_mw, loss_mw, scenario, case_name, start, end in zip(
         lines, *table, strict=True
     ):

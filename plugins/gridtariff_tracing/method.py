@@ -33,7 +33,7 @@ from gridtariff_tracing.ledger import Year
 from gridtariff_tracing.measured import as_metered, read_flows
 from gridtariff_tracing.owners import Owners, stake_problems
 from gridtariff_tracing.snapshot import Snapshot
-from gridtariff_tracing.totals import total_tables
+from gridtariff_tracing.totals import TAKEN, total_tables
 from gridtariff_tracing.unused import AtHome, Costs
 
 SMALL = 5_000_000  # users times branches times scenarios
@@ -98,6 +98,9 @@ class Tracing(TableFormat, Allocator):
 
     def check(self, network: Network) -> Iterator[Problem]:
         branches = network.branches
+        if taken := listing(group for group in self.groups if group in TAKEN):
+            cause = f"groups names {taken}, which the tables of compensation use otherwise"
+            yield Problem(cause, "give the column another name")
         yield from stake_problems(network, self.owner_separator)
         if self.cost_column:
             odd = ~branches.select({self.cost_column: tuple(map(Identifier, ("", "full", "used")))})
@@ -157,7 +160,7 @@ class Tracing(TableFormat, Allocator):
         return None if costs.unused is None else AtHome.of(case, owners, self._levels, costs.unused)
 
     def _paying_mw(self, case: Case, point: OperatingPoint) -> FloatArray:
-        return case.billed_mw if self.average == "tariff" else point.user_mw
+        return case.billed_mw if self.average == "tariff" else point.user_mw * (case.billed_mw > 0)
 
     def _at_the_mean_rate(self, case: Case) -> BoolArray:
         return np.asarray((case.billed_mw == 0) | (self.average == "tariff"))

@@ -12,32 +12,37 @@ from scipy import sparse
 
 from gridtariff import BoolArray, Network, Problem
 
-_STAKE = re.compile(r"(?P<owner>.*\S)\s+(?P<percent>\d+(\.\d+)?)\s*%")
+_PERCENT = re.compile(r"(?:^|\s|\()(\d+(?:[.,]\d+)?)\s*%\)?")
 
 
 def stakes(label: str, separator: str) -> dict[str, float]:
     """Of `A+B`, a half each. Of `A 60% + B`, 60% and the rest. Empty if that makes no sense."""
-    parts = [part.strip() for part in label.split(separator)] if separator else [label]
-    if len(parts) == 1 or not all(parts):
+    parts = [_stake(part) for part in (label.split(separator) if separator else [label])]
+    names, stated = [name for name, _ in parts], [share for _, share in parts if share is not None]
+    if not all(names) or (len(parts) == 1 and stated != [1]):
         return {label: 1.0}
-    stated = [_STAKE.fullmatch(part) for part in parts]
-    rest, others = 1 - sum(float(m["percent"]) for m in stated if m) / 100, stated.count(None)
-    if rest < -1e-9 or (rest > 1e-9 and not others):
+    rest, others = 1 - sum(stated), len(parts) - len(stated)
+    if rest < -1e-9 or (rest > 1e-9 and not others) or "%" in "".join(names):
         return {}
-    shares: dict[str, float] = {}
-    for part, match in zip(parts, stated, strict=True):
-        owner, share = (
-            (match["owner"], float(match["percent"]) / 100) if match else (part, rest / others)
-        )
-        shares[owner] = shares.get(owner, 0.0) + share
+    shares = dict.fromkeys(names, 0.0)
+    for name, share in parts:
+        shares[name] += rest / others if share is None else share
     return shares
+
+
+def _stake(part: str) -> tuple[str, float | None]:
+    found = _PERCENT.search(part)
+    name = _PERCENT.sub(" ", part, count=1).strip()
+    return name, float(found[1].replace(",", ".")) / 100 if found else None
 
 
 def stake_problems(network: Network, separator: str) -> Iterator[Problem]:
     branches = network.branches
     faulty = [label for label in set(branches.owner) if not stakes(label, separator)]
     cause = "has the owners '{value}', whose shares do not add up to 100%"
-    return branches.problems(np.isin(branches.owner, faulty), "owner", cause, "correct them")
+    return branches.problems(
+        np.isin(branches.owner, faulty), "owner", cause, "write them like A 60% + B"
+    )
 
 
 @attrs.frozen(eq=False)

@@ -11,6 +11,19 @@ from gridtariff import Case, FloatArray
 from gridtariff_tracing.ledger import Ledger
 from gridtariff_tracing.owners import Owners
 
+TAKEN = (
+    "kind",
+    "owner",
+    "charge",
+    "mw_km",
+    "at_home",
+    "pays",
+    "receives",
+    "owes",
+    "case",
+    "period",
+)
+
 
 def total_tables(
     case: Case,

@@ -34,6 +34,8 @@ class Card:
     line: int
     raw: str
     _findings: Findings
+    _unended: bool
+    """The file ends within this line."""
 
     def fault(self, cause: str, fix: str) -> None:
         problems = self._findings.problems
@@ -61,6 +63,8 @@ class Card:
                 cause = f"columns {first}-{last} must hold {what}, and hold {found}"
                 self.fault(cause, "correct the line, and keep each field in its columns")
             return 0.0
+        if self._unended and len(self.raw) < last:
+            self.odd("it may be cut short, since it ends within a field", f"'{written}'")
         if digits != written:
             self.odd("blanks inside a field are dropped, as Nodal does", f"'{written}' is {digits}")
         return float(digits) if "." in digits else float(digits) / 10.0**decimals
@@ -86,9 +90,10 @@ class Card:
 
 def cards(path: Path, findings: Findings) -> Iterator[Card]:
     """Without comments and empty lines."""
-    for line, raw in enumerate(_text(path).split("\n"), start=1):
+    lines = _text(path).split("\n")
+    for line, raw in enumerate(lines, start=1):
         if raw.strip() and not raw.startswith("("):
-            yield Card(path, line, raw, findings)
+            yield Card(path, line, raw, findings, line == len(lines))
 
 
 def _text(path: Path) -> str:

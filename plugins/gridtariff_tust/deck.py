@@ -46,10 +46,7 @@ class NodalReader(Reader):
             generators=generators,
             loads=loads,
             warnings=tuple(findings.warnings),
-            study_keys=_study_keys(
-                has_off_peak=loads.extra["off_peak_mw"].any(),
-                has_unbilled="unbilled" in generators.extra["regime"],
-            ),
+            study_keys=_study_keys(has_off_peak=loads.extra["off_peak_mw"].any()),
         )
 
 
@@ -70,7 +67,7 @@ def _files(named: Path) -> dict[str, Path]:
     return {".DC": grid} | {suffix: path for suffix, path in found.items() if path}
 
 
-def _study_keys(*, has_off_peak: bool, has_unbilled: bool) -> dict[str, Any]:
+def _study_keys(*, has_off_peak: bool) -> dict[str, Any]:
     """Plants are billed once, on the peak. The planning agency's decks have no off-peak MW."""
     scenarios: list[dict[str, Any]] = [{"name": "peak"}]
     periods = [{"name": "peak"}]
@@ -86,7 +83,7 @@ def _study_keys(*, has_off_peak: bool, has_unbilled: bool) -> dict[str, Any]:
             "currency": "R$",
             "unit": "kW.month",
             "billing": "capacity",
-            "generators": {"unbilled": {"regime": "unbilled"} if has_unbilled else {}},
+            "generators": {"billed_mw": "billed_mw"},
             "loads": {"billed_mw": "p_mw"},
             "periods": periods,
         },

@@ -11,6 +11,7 @@ import numpy as np
 from gridtariff import (
     Allocation,
     Allocator,
+    BoolArray,
     Case,
     ExtraColumns,
     FloatArray,
@@ -103,6 +104,7 @@ class Tust(Allocator):
             payers.of_users(locational),
             at_bus=payers.at_buses(indicative - stamps[payers.account]),
             credits=credits,
+            limits=own.limits(sum(steps.values(), stamped))[:, : len(case.users)],
             steps={name: np.nan_to_num(payers.of_users(step)) for name, step in steps.items()},
             tables={
                 "buses": tables.buses(payers, own, of_loads),
@@ -192,10 +194,20 @@ def _by_payer(payers: Payers, answers: dict[str, Allocation]) -> FloatArray:
     by_user, at_bus = [], []
     for account in payers.case.accounts:
         answer, side = answers[account.period], int(not account.is_generator)
-        by_user.append(answer.locational[account.case.users.is_generator == account.is_generator])
-        unknown = np.full(len(payers.case.network.buses), np.nan)
-        at_bus.append(unknown if answer.at_bus is None else answer.at_bus[side])
+        own = account.case.users.is_generator == account.is_generator
+        by_user.append(answer.locational[own])
+        at_bus.append(_at_buses(account.case, answer, own, side))
     return np.asarray(np.concatenate(by_user + at_bus) * payers.share[payers.account])
+
+
+def _at_buses(case: Case, answer: Allocation, own: BoolArray, side: int) -> FloatArray:
+    """A method that charges by use has no price per billed MW: a bus gets its users' mean."""
+    bus, tariff, mw = case.users.bus_index[own], answer.locational[own], case.billed_mw[own]
+    if answer.at_bus is not None and np.allclose(answer.at_bus[side, bus] * mw, tariff * mw):
+        return np.asarray(answer.at_bus[side])
+    buses = len(case.network.buses)
+    total_mw, paid = np.bincount(bus, mw, buses), np.bincount(bus, tariff * mw, buses)
+    return np.asarray(np.divide(paid, total_mw, np.full(buses, np.nan), where=total_mw > 0))
 
 
 def _of_loads(payers: Payers, money: float) -> FloatArray:

@@ -31,8 +31,10 @@ class _Earlier:
     rest: str
 
 
-def _report(path: Path, findings: Findings, row: re.Pattern[str]) -> dict[str, _Earlier]:
-    """Its rows follow the second rule of its heading."""
+def _report(
+    path: Path, findings: Findings, row: re.Pattern[str], *, closed: bool = False
+) -> dict[str, _Earlier]:
+    """Its rows follow the second rule of its heading. One that is `closed` ends with a third."""
     found: dict[str, _Earlier] = {}
     rules = 0
     for card in cards(path, findings):
@@ -50,12 +52,14 @@ def _report(path: Path, findings: Findings, row: re.Pattern[str]) -> dict[str, _
     if rules < 2:
         cause = "this is no report of Nodal's: the two rules X---X of its heading are missing"
         findings.problems.append(Problem(cause, "restore the file", file=str(path), place="line 1"))
+    elif closed and rules == 2:
+        card.odd("it may be cut short, since no rule X---X follows")
     return found
 
 
 def read_last_tariffs(path: Path, findings: Findings, buses: Buses) -> FloatArray:
     """By bus, in R$/kW.month."""
-    earlier = _report(path, findings, _OF_A_BUS)
+    earlier = _report(path, findings, _OF_A_BUS, closed=True)
     for bus in sorted(earlier.keys() - set(buses.id), key=lambda bus: earlier[bus].card.line):
         earlier[bus].card.odd("these buses are not in the grid", bus)
     return np.array([earlier[bus].tariff if bus in earlier else np.nan for bus in buses.id])
@@ -74,9 +78,10 @@ def read_plants(path: Path, stabilised: Path | None, findings: Findings) -> Gene
         if name not in names:
             line.card.odd(f"these plants are not in {path.name}, and are left out", name)
     columns = {name: [row[name] for row in rows] for name in rows[0]}
-    extra = ["regime", "months", "ceg"] + ["stabilised_tariff", "stabilised_weight"] * bool(
-        stabilised
-    )
+    extra = ["regime", "billed_mw", "months", "ceg"] + [
+        "stabilised_tariff",
+        "stabilised_weight",
+    ] * bool(stabilised)
     return Generators(
         id=list(_distinct(columns["id"])),
         **{name: columns[name] for name in ("name", "bus", "p_max_mw", "technology")},
@@ -91,11 +96,14 @@ def _rows(card: Card, promised: dict[str, _Earlier]) -> Iterator[dict[str, Any]]
     if month > 12 or mw < 0 or not name:
         cause = "the plant has no name, negative MW, or a month of entry above 12"
         card.fault(cause, "correct the line, and keep each field in its columns")
+    if marks := card.text(44) + card.text(46, 51):
+        card.odd("the marks in columns 44 and 46-51 are not read", f"{name}, '{marks}'")
     plant = {
         "card": card,
         "name": name,
         "technology": name[:3] if name[3:4] == " " else "",
-        "regime": _regime(card),
+        "regime": "quota" if card.mark(42, "C") else "",
+        "billed_mw": 0.0 if card.mark(43, "D") + card.mark(45, "S") else np.nan,
         "months": 12 - (month - FIRST_MONTH) % 12 if month else 12,
         "ceg": card.text(54, 61),
         "stabilised_tariff": earlier.tariff if earlier else np.nan,
@@ -105,13 +113,6 @@ def _rows(card: Card, promised: dict[str, _Earlier]) -> Iterator[dict[str, Any]]
     for bus, share in shares:
         own_id = name if len(shares) == 1 else f"{name} at {bus}"
         yield plant | {"id": own_id, "bus": bus, "p_max_mw": mw * share}
-
-
-def _regime(card: Card) -> str:
-    quota, dispatched, distributed = card.mark(42, "C"), card.mark(43, "D"), card.mark(45, "S")
-    if dispatched or distributed:
-        return "unbilled"
-    return "quota" if quota else ""
 
 
 def _weight(card: Card, earlier: _Earlier) -> float:

@@ -13,14 +13,12 @@ from gridtariff_tust.payers import Payers
 
 PER_KW_MONTH = UNITS["kW.month"].per_mw_year
 QUOTA = Identifier("quota")
-REGIMES = ("", QUOTA, "unbilled")
+REGIMES = ("", QUOTA)
 OF_BUSES = {
     "last_tariff": Column("number", "Last cycle's controlled tariff, per kW and month."),
 }
 OF_GENERATORS = {
-    "regime": Column(
-        "id", "`quota` is exempt from the envelope. A deck bills no `unbilled` plant."
-    ),
+    "regime": Column("id", "`quota` is exempt from the envelope."),
     "stabilised_tariff": Column("number", "Per kW and month, before inflation."),
     "stabilised_weight": Column(
         "number", "Its share in what the plant pays. Empty is 1.", minimum=0
@@ -36,7 +34,7 @@ def problems(network: Network) -> Iterator[Problem]:
         cause = f"has {name} {{value}}"
         yield from units.problems(units.cells(name) > most, name, cause, f"give at most {most}")
     unknown = np.array([regime.lower() not in REGIMES for regime in units.cells("regime")], bool)
-    fix = "write quota, unbilled or nothing"
+    fix = "write quota or nothing; for a plant that is not billed, set billed_mw = 0"
     yield from units.problems(unknown, "regime", "has the unknown regime '{value}'", fix)
 
 
@@ -60,6 +58,11 @@ class PlantTariffs:
     def for_the_year(self) -> FloatArray:
         return self.stabilised * self.months / 12
 
+    def limits(self, final: FloatArray) -> FloatArray:
+        """A floor and a cap that hold stabilised tariffs and part years against later steps."""
+        held = (self.stabilised != self.controlled) | (self.months != 12)
+        return np.array([np.where(held, final, -np.inf), np.where(held, final, np.inf)])
+
     @property
     def steps(self) -> dict[str, FloatArray]:
         return {
@@ -69,10 +72,15 @@ class PlantTariffs:
         }
 
 
+def _per_period(payers: Payers) -> FloatArray:
+    """From an earlier tariff per kW and month, which is for all periods together."""
+    return PER_KW_MONTH * payers.share[payers.account]
+
+
 def enveloped(payers: Payers, base: FloatArray, last_share: float, width: float) -> FloatArray:
     """A band round a mix of last cycle's tariff and the base. A new bus has none."""
     network = payers.case.network
-    last = network.buses.cells("last_tariff")[payers.bus] * PER_KW_MONTH
+    last = network.buses.cells("last_tariff")[payers.bus] * _per_period(payers)
     quota = of_plants(payers, 1.0 * network.generators.select({"regime": QUOTA}), 0.0) > 0
     centre = last_share * last + (1 - last_share) * base
     held = np.clip(base, centre - width * np.abs(centre), centre + width * np.abs(centre))
@@ -81,7 +89,7 @@ def enveloped(payers: Payers, base: FloatArray, last_share: float, width: float)
 
 def stabilised(payers: Payers, controlled: FloatArray, inflation: float) -> FloatArray:
     units = payers.case.network.generators
-    promised = of_plants(payers, units.cells("stabilised_tariff"), np.nan) * PER_KW_MONTH
+    promised = of_plants(payers, units.cells("stabilised_tariff"), np.nan) * _per_period(payers)
     weight = of_plants(payers, units.cells("stabilised_weight"), 1.0)
     mixed = weight * promised * (1 + inflation) + (1 - weight) * controlled
     return np.where(np.isnan(promised), controlled, mixed)

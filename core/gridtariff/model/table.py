@@ -172,6 +172,10 @@ class Table:
 
     def unmatched(self, selection: Selection, key: str) -> Iterator[Problem]:
         """The values of a selection that no row has. `key` is the option that holds it."""
+        each_has_rows = all(self.select({name: values}).any() for name, values in selection.items())
+        if selection and each_has_rows and not self.select(selection).any():
+            cause = f"no {self.noun} has the values of {key} in all of {listing(selection)} at once"
+            yield Problem(cause, "name one column, such as id")
         for name, values in selection.items():
             known = dict.fromkeys(filter(None, texts(self.cells(name))))
             for value in _listed(values):

@@ -36,6 +36,8 @@ class Allocation:
     """Money a year from elsewhere, which generators and loads need not pay."""
     steps: Mapping[str, FloatArray] = attrs.field(factory=dict, kw_only=True)
     """With `whole_tariff`: named changes of each tariff after the stamp. They keep the revenue."""
+    limits: FloatArray | None = attrs.field(default=None, kw_only=True)
+    """With `whole_tariff`: a row of floors and a row of caps, which adjustments should keep."""
     tables: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     """What only this method knows, by name: each a DataFrame, or a dict of columns."""
     warnings: Sequence[str] = attrs.field(default=(), kw_only=True)

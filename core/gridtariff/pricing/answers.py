@@ -37,8 +37,10 @@ def checked_allocation(method: Allocator, case: Case, author: str) -> Allocation
         raise PluginError(f"{author} returned a congestion rent that is not a number")
     if np.shape(answer.credits) != (2,) or not np.isfinite(answer.credits).all():
         raise PluginError(f"{author} must give credits as two numbers")
-    if answer.steps and not method.whole_tariff:
-        raise PluginError(f"{author} returned steps, which need whole_tariff = True")
+    if (answer.steps or answer.limits is not None) and not method.whole_tariff:
+        raise PluginError(f"{author} returned steps or limits, which need whole_tariff = True")
+    if answer.limits is not None and np.shape(answer.limits) != (2, len(case.users)):
+        raise PluginError(f"{author} must give limits as two rows with a number for each user")
     return attrs.evolve(
         answer,
         locational=by_user(case, answer.locational, author),

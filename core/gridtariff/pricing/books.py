@@ -34,10 +34,7 @@ def postage_stamp(
     stamp = np.zeros(len(case.users))
     for account in case.accounts:
         side, own = int(not account.is_generator), account.users
-        if terms_of(case).split_remainder:
-            rest = account.share * (side_due[side] - charged[side])
-        else:
-            rest = account.share * side_due[side] - math.fsum(charge[own])
+        rest = account.share * side_due[side] - math.fsum(charge[own])
         if mw[own].any():
             stamp[own] = rest / math.fsum(mw[own])
         elif rest:

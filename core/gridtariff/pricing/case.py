@@ -44,6 +44,7 @@ class Case:
     _methods_may_deduct: bool = True
     _billing: Billing
     _dispatches: tuple[Dispatch, ...]
+    _year: tuple[Scenario, ...] = ()
     _terms: Terms = attrs.field(factory=Terms)
     _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
 
@@ -74,6 +75,7 @@ class Case:
             scenarios=tuple(self.scenarios[number] for number in numbers),
             dispatches=tuple(self._dispatches[number] for number in numbers),
             terms=self._terms.within(period),
+            year=self.scenarios,
         )
         object.__setattr__(case, "congestion_rent", self.congestion_rent)  # it is the whole year's
         return case
@@ -111,11 +113,16 @@ class Case:
         factor = np.where(dispatch.load_mw > 0, dispatch.demand_factor, 1)
         return self.users.power_mw(dispatch.generator_mw, dispatch.load_mw / factor)
 
+    @property
+    def year(self) -> tuple[Scenario, ...]:
+        """All the study's scenarios. In a billing period, `scenarios` are only some of them."""
+        return self._year or self.scenarios
+
     @cached_property
     def hours(self) -> FloatArray:
         """The hours a year of each scenario: its own, scaled if they do not add up to a year."""
         hours = np.array([scenario.hours for scenario in self.scenarios], dtype=float)
-        hours *= to_a_year(hours.sum())
+        hours *= to_a_year(np.sum([scenario.hours for scenario in self.year]))
         return read_only(hours)
 
     @cached_property

@@ -161,3 +161,8 @@ class Terms:
             if total > 1 + 1e-9 or (None not in shares and total < 1 - 1e-9):
                 cause = f"the shares of the periods in which {side} are billed add up to {total:g}"
                 yield Problem(cause, "make them add up to 1, or leave one out")
+
+    def unbilled_scenarios(self, scenarios: Sequence[Scenario]) -> Iterator[str]:
+        billed = {number for p in self.periods for number in self.scenarios_of(p, scenarios)}
+        if names := listing(s.name for n, s in enumerate(scenarios) if n not in billed):
+            yield f"these scenarios are in no billing period, so no period bills them: {names}"

@@ -77,6 +77,12 @@ class ByPeriod(Allocator):
             if answer.at_bus is not None:
                 at_bus.append(account.share * answer.at_bus[int(not account.is_generator)])
         first = next(iter(answers.values()))
+        warnings = [text for answer in answers.values() for text in answer.warnings]
+        if len(answers) > 1 and any({"charge", "charged"} & set(t) for t in first.tables.values()):
+            warnings.append(
+                "the money in the method's own tables is for each period as if it bore the whole"
+                " cost, so it does not add up over the periods; tariffs.csv has the bills"
+            )
         return Allocation(
             np.concatenate(locational),
             at_bus=np.array(at_bus) if len(at_bus) == len(case.accounts) else None,
@@ -84,7 +90,7 @@ class ByPeriod(Allocator):
             congestion_rent=first.congestion_rent,
             credits=first.credits,
             tables=_stacked_tables(answers),
-            warnings=list(dict.fromkeys(text for a in answers.values() for text in a.warnings)),
+            warnings=list(dict.fromkeys(warnings)),
             interrupted=any(answer.interrupted for answer in answers.values()),
         )
 

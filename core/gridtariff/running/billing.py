@@ -132,8 +132,11 @@ def _bill(
     if parts.study.tariff.deduct_rent is not None:
         answer = attrs.evolve(answer, congestion_rent=0.0)
     revenue = case.revenue - answer.congestion_rent - _credit(case, answer)
-    steps, limits = dict(answer.steps), {}
+    steps = dict(answer.steps)
+    limits: dict[str, tuple[FloatArray, FloatArray]] = {}
     floor, cap = np.full(len(mw), -np.inf), np.full(len(mw), np.inf)
+    if answer.limits is not None:
+        floor, cap = limits[method.name] = answer.limits[0], answer.limits[1]
     author, key = f"the method '{method.allocator.use}'", method.allocator.key
     try:
         if taken := listing(name for name in steps if name in (*TARIFF_COLUMNS, *OPTIONAL_COLUMNS)):

@@ -7,11 +7,12 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from gridtariff.model.errors import InputError, PluginError, Problem, suggest
+from gridtariff.model.errors import InputError, PluginError, Problem, StudyWarning, suggest
 from gridtariff.model.units import UNITS
 from gridtariff.pricing.case import Progress
 from gridtariff.pricing.wrappers import under_terms
@@ -64,6 +65,8 @@ def explain(
             )
         )
 
+    for text in config.network.warnings:
+        warn(text, StudyWarning, stacklevel=2)
     methods = _with_what_it_needs(config, method)
     parts = Parts(
         config, Store(None if out is None else Path(out, STORE)), Workers(1, None), progress

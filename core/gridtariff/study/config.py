@@ -107,13 +107,15 @@ def load_study(study: StudyLike) -> Study:
     writers, writer_keys = _writers(doc, registry)
     columns = declared_columns(doc, tariff, dispatch, methods)
     network, source = load_network(doc, registry, columns)
+    if tariff and network and not doc.network_is_draft:
+        doc.add(("tariff",), tariff.terms.check(network))
     if network and network.study_keys:
         doc.data = with_implied_keys(doc.data, network.study_keys)
         costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
         tariff, dispatch = _tariff_and_dispatch(doc, registry)
     year, scenario_keys = load_scenarios(doc, network)
     if tariff and network and not doc.network_is_draft:
-        _check_terms(doc, tariff, network, year, methods)
+        _check_periods(doc, tariff, year, methods)
     variants, edits = load_cases(
         doc, network, costs if costs_are_sound else None, _checks(dispatch, methods, columns)
     )
@@ -167,10 +169,9 @@ def _tariff_and_dispatch(
     )
 
 
-def _check_terms(
-    doc: Document, tariff: Tariff, network: Network, year: Reduced, methods: tuple[Method, ...]
+def _check_periods(
+    doc: Document, tariff: Tariff, year: Reduced, methods: tuple[Method, ...]
 ) -> None:
-    doc.add(("tariff",), tariff.terms.check(network))
     if not tariff.periods:
         return
     key = ("tariff", "periods")
@@ -179,6 +180,7 @@ def _check_terms(
         doc.fail(key, cause, "remove [reduction], or set periods = [] in [tariff]")
     elif year.scenarios:
         doc.add(key, tariff.terms.period_problems(year.scenarios))
+        doc.warnings += tariff.terms.unbilled_scenarios(year.scenarios)
     for method in methods:
         if method.allocator.instance.plans_network:
             cause = f"'{method.name}' plans for the whole year, so it has no tariffs by period"

@@ -121,6 +121,8 @@ def _like_earlier(
         )
         return None
     inherited = {option: value for option, value in earlier[name].items() if option != "name"}
+    if isinstance(sweep := inherited.get("sweep"), Mapping):
+        inherited["sweep"] = {k: v for k, v in sweep.items() if k.partition(".")[0] not in table}
     return inherited | {option: value for option, value in table.items() if option != "like"}
 
 

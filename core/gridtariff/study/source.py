@@ -77,16 +77,19 @@ def load_network(
     common = ["source", *options_of(NetworkDefaults)]
     own = {key: table[key] for key in table if key in common}
     defaults = build(doc, KEY, NetworkDefaults, own, common) or NetworkDefaults()
+    notes: tuple[str, ...] = ()
     if defaults.fallback and (absent := _absent(table.get("source"), doc.folder)):
-        doc.warnings.append(
+        notes = (
             f"there is no '{absent}' beside the study, so these results are for the fallback"
-            f" {defaults.fallback}, and not for your grid"
+            f" {defaults.fallback}, and not for your grid",
         )
         table = own | {"source": defaults.fallback}
     resolved: dict[str, Any] = {}
     try:
         network, resolved = _read(doc, table, common, readers, columns)
         network = network and with_columns(network, columns)
+        if network and notes:
+            network = network.replace(warnings=(*notes, *network.warnings))
     except InputError as error:
         doc.add((*KEY, "source"), error.problems)
         network, doc.network_is_draft = error.draft, True
