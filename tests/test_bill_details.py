@@ -28,7 +28,7 @@ def giving(locational, parts=None):
 @pytest.mark.parametrize("user", ["G1", "D"])
 def test_branches_explain_a_whole_tariff_under_unequal_shares_and_hours(method, user):
     grid = random_network(1, islands=2)
-    user = grid.loads.id[1] if user == "D" else user
+    user = grid.loads.id[3] if user == "D" else user
     table = {"use": method} if isinstance(method, str) else method
     study = {"network": grid, "scenarios": LEVELS, "tariff": {"generator_share": 0.3}}
     parts = gt.explain(study | {"methods": [table]}, user)
