@@ -86,6 +86,9 @@ def test_a_band_by_bus_whose_centre_follows_this_year(adjusted):
     assert bills(adjusted("bus,tariff\n1,5\n", "band", keys), "tariff") == pytest.approx(
         [6.6, 6.6, 13.4, 13.4]
     )
+    indexed = adjusted("bus,tariff\n1,5\n", "band", keys | {"index": 0.25})
+    assert bills(indexed, "tariff")[0] == pytest.approx(1.1 * (0.8 * 5 * 1.25 + 0.2 * 10))
+    assert not indexed.warnings
     exempt = keys | {"exempt": {"category": "link"}}
     assert bills(adjusted("bus,tariff\n1,5\n", "band", exempt), "tariff") == pytest.approx(
         [6.6, 10, 12.55, 12.55]

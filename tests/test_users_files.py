@@ -153,7 +153,10 @@ def test_a_workbook_gives_what_its_tables_give(tables):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda sheet: sheet.write_formula("C4", "=1/0", value="#DIV/0!"), "an error.*C4"),
+        (
+            lambda sheet: sheet.write_formula("C4", "=1/0", value="#DIV/0!"),
+            "row 4, column bus: the cell holds an error",
+        ),
         (lambda sheet: sheet.write("XFD1048576", 1), "span more than the limit"),
         (lambda sheet: sheet.write_row("B5", ["many"] * 3), "sheet 'Loads'.* 5.*'many'"),
     ],

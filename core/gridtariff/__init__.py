@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from gridtariff.files.reader import Reader, Source
     from gridtariff.files.table import TableFormat, TableLayout, read_table
     from gridtariff.files.text import check_file, read_text
-    from gridtariff.files.workbook import sheet_names
+    from gridtariff.files.workbooks import sheet_names
     from gridtariff.hookspecs import hookimpl
     from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
     from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from gridtariff.model.network import Network
     from gridtariff.model.options import Identifier, option
     from gridtariff.model.scenario import Scenario
+    from gridtariff.model.series import TimeSeries
     from gridtariff.model.table import Column, Origin, Selection
     from gridtariff.model.units import UNITS
     from gridtariff.pool import process_pool
@@ -89,6 +90,7 @@ __all__ = [
     "StudyWarning",
     "TableFormat",
     "TableLayout",
+    "TimeSeries",
     "Writer",
     "check",
     "check_file",
@@ -114,7 +116,7 @@ __all__ = [
 _HOMES = {
     "files.reader": "Reader Source",
     "files.table": "TableFormat TableLayout read_table",
-    "files.workbook": "sheet_names",
+    "files.workbooks": "sheet_names",
     "results.csv_file": "write_csv",
     "study.conversion": "convert",
     "files.text": "check_file read_text",
@@ -128,6 +130,7 @@ _HOMES = {
     "model.network": "Network",
     "model.options": "Identifier option",
     "model.scenario": "Scenario",
+    "model.series": "TimeSeries",
     "model.table": "Column Origin Selection",
     "pool": "process_pool",
     "pricing.accounts": "Account",

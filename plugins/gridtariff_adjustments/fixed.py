@@ -26,7 +26,7 @@ from gridtariff_adjustments.tariff_table import TariffTable, read_tariffs
 
 COLUMNS = {
     "weight": Column("number", "The share of `tariff` in what it pays. Empty is 1.", percent=True),
-    "months": Column("number", "Of the year, those that it pays for. Empty is 12."),
+    "months": Column("number", "Of the year, those that it pays for. Empty is 12.", unit="month"),
 }
 
 

@@ -93,7 +93,10 @@ def read_tariffs(
     """With `further` columns, a row may leave its tariff empty."""
     columns = {by: Column("id", required=True), **(further or {})}
     columns |= dict.fromkeys(("kind", "period", "method", "case"), Column("text"))
-    columns |= {unit.column: Column("number") for unit in UNITS.values()}
+    columns |= {
+        unit.column: Column("number", unit=f"money/{name}" + ".year" * ("." not in name))
+        for name, unit in UNITS.items()
+    }
     data = read_table(path, columns, form)
     lines, problems = np.asarray(data.origin.rows), list(data.problems)
     table = {

@@ -30,7 +30,7 @@ from gridtariff_formats.assembly import TABLES, assemble
 from gridtariff_formats.from_pypsa import PypsaReader
 
 REQUIRED = ("branches", "generators", "loads")
-WORKBOOKS = (".xlsx", ".xlsm")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 Place = tuple[Path, str | None]
 
 
@@ -90,6 +90,7 @@ class TablesReader(TableFormat, Reader):
             for name in REQUIRED
             if name not in places
         ]
+        problems += self._unknown_scales(source)
         tables, unreadable, uses = {}, bool(problems), Counter(places.values())
         for name, place in places.items():
             try:
@@ -105,6 +106,22 @@ class TablesReader(TableFormat, Reader):
                 *problems, *(p for table in tables.values() for p in table.cell_problems())
             )
         return assemble(tables, problems, list(dict.fromkeys(warnings)))
+
+    def _scale(self) -> dict[str, float]:
+        """For every table that has such a column."""
+        if isinstance(self.scale, dict):
+            return self.scale
+        return {} if self.scale is None else {"annual_cost": self.scale}
+
+    def _unknown_scales(self, source: Source) -> list[Problem]:
+        numeric = {
+            key: None
+            for name in TABLES
+            for key, spec in _columns(name, source.extra_columns.get(name, {})).items()
+            if spec.kind == "number"
+        }
+        unknown = [key for key in self._scale() if key not in numeric]
+        return [Problem(f"scale has the unknown key '{k}'", suggest(k, numeric)) for k in unknown]
 
     def _places(self, source: Path) -> tuple[dict[str, Place], list[str]]:
         """The file and sheet of each table, and a warning about those that are none."""
@@ -150,14 +167,6 @@ class TablesReader(TableFormat, Reader):
         warnings: list[str],
     ) -> Any:
         own = getattr(self, name) or TableSource()
-        numeric = [key for key, spec in columns.items() if spec.kind == "number"]
-        if unknown := [key for key in own.scale if key not in numeric]:
-            raise InputError(
-                *(
-                    Problem(f"scale has the unknown key '{key}'", suggest(key, numeric))
-                    for key in unknown
-                )
-            )
         on_bus_table = shared and name in ("generators", "loads")
         if on_bus_table:  # whose id, name and in_service are the bus's, unless they are mapped
             columns = {
@@ -168,20 +177,20 @@ class TablesReader(TableFormat, Reader):
                 or spec.required
             }
         form = TableLayout(
-            decimal=self.decimal, encoding=self.encoding, sheet=place[1], columns=own.columns
+            decimal=self.decimal,
+            encoding=self.encoding,
+            day_first=self.day_first,
+            scale={k: f for k, f in self._scale().items() if k in columns} | own.scale,
+            totals=self.totals,
+            sheet=place[1],
+            columns=own.columns,
         )
         data = read_table(place[0], columns, form)
         problems += data.problems
         warnings += [
             text for text in data.warnings if not (shared and "columns are not used" in text)
         ]
-        scaled = {
-            key: data.columns[key] * factor
-            for key, factor in own.scale.items()
-            if key in data.columns
-        }
-        cells = {"x_pu": None} if name == "branches" else {}
-        cells |= data.columns | scaled
+        cells = ({"x_pu": None} if name == "branches" else {}) | data.columns
         extra = {key: cells.pop(key) for key in data.columns if key not in TABLES[name].columns()}
         table = TABLES[name](**cells, extra=extra, origin=data.origin)
         if on_bus_table:  # a bus with no MW has no user

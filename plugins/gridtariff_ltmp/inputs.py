@@ -17,6 +17,7 @@ from gridtariff import (
     IntArray,
     Network,
     Problem,
+    TableFormat,
     listing,
     read_table,
     suggest,
@@ -38,7 +39,11 @@ class Candidates(Branches):
 
     investment: FloatArray = attrs.field(
         converter=_floats,
-        metadata={"column": Column("number", "Money for one circuit.", required=True, minimum=0)},
+        metadata={
+            "column": Column(
+                "number", "Money for one circuit.", required=True, minimum=0, unit="money"
+            )
+        },
     )
     max_circuits: FloatArray = attrs.field(
         default=None,
@@ -47,9 +52,21 @@ class Candidates(Branches):
     )
 
 
+def _form(options: Options, *own: str, of_candidates: bool = False) -> TableFormat:
+    """The tables share their keys. `scale` is for the candidates, but for its key `load`."""
+    scale = options.scale if of_candidates else None
+    if isinstance(options.scale, dict):
+        scale = {
+            key: factor
+            for key, factor in options.scale.items()
+            if key in own or (of_candidates and key != "load")
+        }
+    return attrs.evolve(options, scale=scale)
+
+
 def read_candidates(options: Options, network: Network) -> tuple[Candidates, tuple[str, ...]]:
     """In the order of their ids, with warnings. Raises `InputError` with all their faults."""
-    data = read_table(options.candidates, Candidates.columns(), options)
+    data = read_table(options.candidates, Candidates.columns(), _form(options, of_candidates=True))
     candidates = Candidates(**data.columns, origin=data.origin)
     problems = [*data.problems, *candidates.cell_problems(), *_faults(candidates, network)]
     problems += missing_data(candidates, options)
@@ -112,7 +129,7 @@ def read_plan(options: Options, candidates: Candidates) -> IntArray:
     assert options.plan is not None
     columns = {"period": Column("number", required=True), "candidate": Column("id", required=True)}
     columns |= {"circuits": Column("number"), "investment": Column("text"), "case": Column("text")}
-    data = read_table(options.plan, columns, options)
+    data = read_table(options.plan, columns, _form(options))
     ids, problems = candidates.id.tolist(), list(data.problems)
     periods = range(options.first_period, options.first_period + options.periods)
     circuits = np.nan_to_num(data.columns.get("circuits", 1.0), nan=1.0)
@@ -140,7 +157,9 @@ def read_plan(options: Options, candidates: Candidates) -> IntArray:
 
 
 def read_load_curve(path: Path, options: Options) -> FloatArray:
-    data = read_table(path, {"load": Column("number", required=True)}, options)
+    data = read_table(
+        path, {"load": Column("number", required=True, unit="pu")}, _form(options, "load")
+    )
     load: FloatArray = data.columns["load"]
     problems, faulty = list(data.problems), ~((load >= 0) & (load < 10))
     if faulty.any() or not load.size:

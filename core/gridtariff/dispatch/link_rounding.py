@@ -62,15 +62,13 @@ def _shortfall_mw(
     network: Network, scenarios: Sequence[Scenario], island: IntArray, given: bool
 ) -> FloatArray:
     """By island, the most that generators cannot make up. A surplus is negative."""
-    units, count = network.generators, island.max() + 1
-    pattern_mw = np.nan_to_num(units.p_mw) if given else units.p_max_mw
-    can_rise = sum_by(island[network.generator_index], pattern_mw > 0, count) > 0
-    fixed_mw = np.minimum(pattern_mw, 0)
-    needed_mw = np.array(
-        [
-            -sum_by(island, network.injection_mw(fixed_mw, scenario.demand_mw(network)), count)
-            for scenario in scenarios
-        ]
-    )
+    count, unit_island = island.max() + 1, island[network.generator_index]
+    can_rise, needed = np.zeros(count, dtype=bool), []
+    for scenario in scenarios:
+        pattern_mw = scenario.output_mw(network) if given else network.generators.p_max_mw
+        can_rise |= sum_by(unit_island, pattern_mw > 0, count) > 0
+        injection_mw = network.injection_mw(np.minimum(pattern_mw, 0), scenario.demand_mw(network))
+        needed.append(-sum_by(island, injection_mw, count))
+    needed_mw = np.array(needed)
     least_mw, most_mw = needed_mw.min(axis=0), needed_mw.max(axis=0)
     return np.where(least_mw < 0, least_mw, np.where(can_rise, 0.0, most_mw))

@@ -112,12 +112,8 @@ class GivenDispatch(DispatchRule):
         )
 
     def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
-        units = network.generators
         for scenario in scenarios:
-            capacity_mw, given_mw = scenario.capacity_mw(network), np.nan_to_num(units.p_mw)
-            given_mw = np.where(
-                capacity_mw < units.p_max_mw, np.minimum(given_mw, capacity_mw), given_mw
-            )
+            given_mw = scenario.output_mw(network)
             result = _scale(network, scenario, given_mw, scenario.demand_mw(network))
             warnings = (*_mismatch(network, given_mw, result), *result.warnings)
             yield attrs.evolve(result, metered_mw=given_mw, warnings=warnings)

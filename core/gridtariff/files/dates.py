@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from gridtariff.model.errors import Problem
 
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})\b(.*)")
 _DATE_LIKE = re.compile(r"\d{4}[/.-]?\d\d?[/.-]?\d\d?\b|.*\b[A-Za-z]{3,9}\b.*\d")
+_MIDNIGHT = re.compile(r"(?<=[ T])24:00")
+_WHOLE_DATE = re.compile(r"\d{4}([/.-])\d\d?\1\d\d?(?!\d)|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2}")
+
+
+def looks_like_date(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell) or _WHOLE_DATE.match(cell))
 
 
 def spell_dates(cells: Collection[str], day_first: bool | None) -> dict[str, str | Problem]:
@@ -29,8 +35,9 @@ def spell_dates(cells: Collection[str], day_first: bool | None) -> dict[str, str
                 continue
             day, month = (match[1], match[3]) if day_first else (match[3], match[1])
             iso = f"{match[4].rjust(3, '0').rjust(4, '2')}-{month:0>2}-{day:0>2}{match[5]}"
+        iso, is_next_day = _MIDNIGHT.subn("00:00", iso, count=1)
         if len(iso) >= 8 and len(iso) < 60 and (moment := _parse(iso)):
-            moments[cell] = moment
+            moments[cell] = moment + timedelta(days=is_next_day if moment.year < 9999 else 0)
     timed = any(moment.hour or moment.minute for moment in moments.values())
     precision = "seconds" if any(moment.second for moment in moments.values()) else "minutes"
     return spelt | {

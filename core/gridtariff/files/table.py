@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from gridtariff.files import workbook
-from gridtariff.files.cells import convert
+from gridtariff.files import workbooks
+from gridtariff.files.cells import Numbers, read_labels, read_numbers
+from gridtariff.files.header import HeaderSearch
+from gridtariff.files.headings import Known, header_problems, name_columns
+from gridtariff.files.notes import without_notes
 from gridtariff.files.numbers import decimal_mark
-from gridtariff.files.sheet import HeaderSearch, Sheet, column_name, listed_sheet
+from gridtariff.files.scaling import Scaling, Target
+from gridtariff.files.sheet import Sheet, listed_sheet
 from gridtariff.files.text import read_text
-from gridtariff.model.arrays import FloatArray
-from gridtariff.model.errors import InputError, Problem, listing, nearest, suggest
+from gridtariff.files.totals import Totals
+from gridtariff.model.errors import SPREADSHEET_DATE, InputError, Problem, listing, suggest
 from gridtariff.model.options import option
 from gridtariff.model.table import ROWS_NAMED, Column, Origin
 
-_LABELS = ("name", "company")  # no bill depends on them
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|soma|suma|gesamt):?", re.IGNORECASE)
+_MAY_BE_DATES = ("scenario", "period")
 
 
 @attrs.frozen
@@ -39,6 +40,25 @@ class TableFormat:
     day_first: bool | None = option(
         None, help="The order in a date. Needed only where `01/02/2030` could be read either way."
     )
+    scale: float | dict[str, float] | None = option(
+        None,
+        help="Factors by column, as in `{ annual_cost = 1e6 }`, in place of the units that the file"
+        " gives. One number is for all its money, or all of a profile's values.",
+        above=0,
+    )
+    totals: tuple[str, ...] | None = option(
+        None, help="The labels of all its rows of totals. Needed only where those are in doubt."
+    )
+
+
+@attrs.frozen
+class TableLayout(TableFormat):
+    """Where a table is in its file, and what it calls its columns."""
+
+    sheet: str | None = option(None, help="In a workbook that has several.")
+    columns: dict[str, str] = option(
+        attrs.Factory(dict), help='The file\'s heading for a column, as in `{ from_bus = "De" }`.'
+    )
 
 
 @attrs.frozen
@@ -50,16 +70,8 @@ class TableData:
     problems: tuple[Problem, ...]
     """Cells and rows that could not be read."""
     warnings: tuple[str, ...]
-
-
-@attrs.frozen
-class TableLayout(TableFormat):
-    """Where a table is in its file, and what it calls its columns."""
-
-    sheet: str | None = option(None, help="In a workbook that has several.")
-    columns: dict[str, str] = option(
-        attrs.Factory(dict), help='The file\'s heading for a column, as in `{ from_bus = "De" }`.'
-    )
+    measures: Mapping[str, str] = attrs.field(factory=dict)
+    """What each column of numbers turned out to measure, such as "power" or "energy"."""
 
 
 def read_table(
@@ -75,157 +87,166 @@ def read_table(
     Raises `InputError` if the file or a required column is missing. Faulty cells are returned as
     problems, so that the caller can report them together with its own.
     """
-    given = {} if form is None else attrs.asdict(form, recurse=False)
-    layout = TableLayout(
-        **{key: given[key] for key in attrs.fields_dict(TableLayout) if key in given}
-    )
-    sheet, warnings = _load(source, columns, layout, any_names=others is not None)
-    names = _names(sheet, layout.columns)
-    if others:
-        names = [n if n in columns else h for n, h in zip(names, sheet.header, strict=True)]
-        columns = dict.fromkeys(filter(None, names), others) | dict(columns)
-    problems = [
-        *_header_problems(sheet, names, columns, strict=not layout.columns),
-        *_overlong_rows(sheet),
+    layout = _layout(form)
+    known = Known(columns, layout.columns if isinstance(source, Path) else {}, others)
+    sheet, warnings = open_sheet(source, known, layout)
+    return interpret(sheet, known, layout, warnings)
+
+
+def _layout(form: TableFormat | None) -> TableLayout:
+    """A plugin's own option that is called `scale` or `totals` is not ours."""
+    given = {} if form is None else attrs.fields_dict(type(form))
+    keys = [
+        key
+        for key, ours in attrs.fields_dict(TableLayout).items()
+        if key in given and (key not in ("scale", "totals") or given[key].metadata == ours.metadata)
     ]
-    if any(spec.required and name not in names for name, spec in columns.items()):
-        raise InputError(*problems)
-    warnings += _table_warnings(sheet, names, columns)
-
-    cells = {
-        name: [row[i] if i < len(row) else "" for row in sheet.rows]
-        for i, name in enumerate(names)
-        if name in columns
-    }
-    numeric = chain.from_iterable(cells[n] for n in cells if columns[n].kind == "number")
-    mark = (layout.decimal if sheet.file else ".") or decimal_mark(numeric, sheet.delimiter)
-    values = {}
-    for name, texts in cells.items():
-        values[name], faults = convert(texts, columns[name], mark, layout.day_first)
-        faulty = [(line, t) for line, t in zip(sheet.lines, texts, strict=True) if t in faults]
-        problems += [
-            attrs.evolve(
-                faults[cell], file=sheet.file, place=f"{sheet.row_label} {line}, column {name}"
-            )
-            for line, cell in faulty[:ROWS_NAMED]
-        ]
-        if more := [line for line, _ in faulty[ROWS_NAMED:]]:
-            cause = f"the cells of lines {listing(more)} cannot be read either"
-            problems.append(Problem(cause, "as above", file=sheet.file, place=f"column {name}"))
-    problems += _total_rows(sheet, [v for n, v in values.items() if columns[n].kind == "number"])
-    origin = Origin(sheet.file, np.array(sheet.lines, dtype=np.intp), sheet.row_label)
-    return TableData(values, origin, tuple(problems), tuple(warnings))
+    return TableLayout(**{key: getattr(form, key) for key in keys})
 
 
-def _load(
-    source: Path | Sequence[Mapping[str, Any]],
-    columns: Mapping[str, Column],
-    layout: TableLayout,
-    *,
-    any_names: bool,
+def open_sheet(
+    source: Path | Sequence[Mapping[str, Any]], known: Known, layout: TableLayout
 ) -> tuple[Sheet, list[str]]:
+    columns = known.columns
     if not isinstance(source, Path):
         return listed_sheet(source, [name for name, spec in columns.items() if spec.required]), []
-    if unknown := [name for name in layout.columns if name not in columns]:
-        raise InputError(
-            *(
-                Problem(f"columns has the unknown key '{name}'", suggest(name, columns))
-                for name in unknown
-            )
-        )
-    search = HeaderSearch(source, [*columns, *map(column_name, layout.columns.values())], any_names)
-    if source.suffix.lower() in workbook.SUFFIXES:
-        return search.in_rows(*workbook.read_sheet(source, layout.sheet)), []
+    if unknown := [name for name in known.mapped if name not in columns]:
+        cause = "columns has the unknown key '{}'"
+        raise InputError(*(Problem(cause.format(n), suggest(n, columns)) for n in unknown))
+    search = HeaderSearch(source, known)
+    if source.suffix.lower() in workbooks.SUFFIXES:
+        return search.in_grid(*workbooks.read_sheet(source, layout.sheet)), []
     text, warnings = read_text(source, layout.encoding)
     return search.in_text(text, layout.decimal), warnings
 
 
-def _names(sheet: Sheet, headings: Mapping[str, str]) -> list[str]:
-    """Our name for each column of the sheet. One whose name is mapped elsewhere loses it."""
-    own = [column_name(heading) for heading in sheet.header]
-    names, problems = [f"{name} (replaced)" if name in headings else name for name in own], []
-    for name, heading in headings.items():
-        exact = [i for i, each in enumerate(sheet.header) if each == heading]
-        found = exact or [i for i, each in enumerate(own) if each == column_name(heading)]
-        if len(found) == 1 and names[found[0]] not in headings:
-            names[found[0]] = name
+def interpret(sheet: Sheet, known: Known, layout: TableLayout, warnings: list[str]) -> TableData:
+    where = sheet.problem("", "", sheet.header_line)
+    names = name_columns(sheet.header, sheet.units, known, where)
+    specs = {
+        n: s
+        for n, name in enumerate(names)
+        if name and (s := known.columns.get(name, known.others))
+    }
+    problems = list(header_problems(sheet.header, names, known, where))
+    if any(spec.required and name not in names for name, spec in known.columns.items()):
+        raise InputError(*problems, *_overlong_rows(sheet))
+
+    sheet, numbers = _data_rows(sheet, specs, known, layout, problems, warnings)
+    problems += _overlong_rows(sheet)
+    targets = [Target(names[n], n, specs[n], names[n] not in known.columns) for n in numbers]
+    scaling = Scaling(sheet, known, targets, problems, warnings)
+    sizes, values = scaling.sizes(layout.scale if sheet.file else None), {}
+    for n, spec in specs.items():
+        if n in numbers:
+            target, faults = targets[list(numbers).index(n)], numbers[n].faults
+            values[names[n]] = scaling.applied(target, sizes[target.name], numbers[n])
+            problems += _merged_amounts(sheet, target)
         else:
-            cause = f"{name} is mapped to '{heading}', which is not one column of its own here"
-            place = f"{sheet.row_label} {sheet.header_line}"
-            problems.append(
-                Problem(cause, suggest(heading, sheet.header), file=sheet.file, place=place)
-            )
-    if problems:
-        raise InputError(*problems)
-    return names
+            values[names[n]], faults = read_labels(sheet.column(n), spec, layout.day_first)
+        problems += _cell_problems(sheet, n, names[n], faults, values[names[n]])
+    problems += scaling.currency_problems()
+    warnings += _table_warnings(sheet, specs, numbers)
+    if not known.others:
+        warnings += _dates_for_ids(sheet, specs, names)
+    origin = Origin(
+        sheet.file, np.array([r.line for r in sheet.rows], dtype=np.intp), sheet.row_label
+    )
+    measures = {name: size.measure for name, size in sizes.items()}
+    return TableData(values, origin, tuple(problems), tuple(warnings), measures)
 
 
-def _header_problems(
-    sheet: Sheet, names: list[str], columns: Mapping[str, Column], *, strict: bool
+def _data_rows(
+    sheet: Sheet,
+    specs: Mapping[int, Column],
+    known: Known,
+    layout: TableLayout,
+    problems: list[Problem],
+    warnings: list[str],
+) -> tuple[Sheet, dict[int, Numbers]]:
+    """The sheet without its notes and totals, and its numbers by the position of their column."""
+    if sheet.file:
+        sheet, said = without_notes(sheet, specs)
+        warnings += said
+    cells = {n: sheet.column(n) for n, spec in specs.items() if spec.kind == "number"}
+    mark = layout.decimal if sheet.file else "."
+    mark = mark or decimal_mark(chain.from_iterable(cells.values()), sheet.delimiter)
+    numbers = {n: read_numbers(texts, mark) for n, texts in cells.items()}
+    if not sheet.file:
+        return sheet, numbers
+    totals = Totals(sheet, specs, numbers, known.others is not None, problems, warnings)
+    kept = totals.data_rows(layout.totals)
+    numbers = {n: each._replace(values=each.values[kept]) for n, each in numbers.items()}
+    return attrs.evolve(sheet, rows=list(compress(sheet.rows, kept))), numbers
+
+
+def _cell_problems(
+    sheet: Sheet, position: int, name: str, faults: Mapping[str, Problem], values: Any
 ) -> Iterator[Problem]:
-    where = {"file": sheet.file, "place": f"{sheet.row_label} {sheet.header_line}"}
-    absent = [name for name in columns if name not in names]
-    # A near miss of an optional column would silently leave its default in force.
-    risky = [name for name in absent if name not in _LABELS]
-    meant = {n: nearest(n, risky, cutoff=0.8) for n in names if strict and n and n not in columns}
-    for name, guess in meant.items():
-        if guess:
-            fix = f"did you mean '{guess}'? If not, give it a name that is less alike"
-            yield Problem(f"the column '{name}' is unknown", fix, **where)
-    for name in absent:
-        if columns[name].required and name not in meant.values():
-            fix = f"add it, or rename or map one of: {listing(sheet.header, most=20)}"
-            yield Problem(f"the column '{name}' is missing", fix, **where)
-    for name, count in Counter(names).items():
-        if count > 1 and name in columns:
-            yield Problem(f"the column '{name}' is there twice", "remove one", **where)
+    cells = sheet.column(position) if faults else []
+    faulty = [row for row, cell in enumerate(cells) if cell in faults]
+    if values.dtype == float:
+        values[faulty] = 1  # a stand-in that sets off no further check
+    for row in faulty[:ROWS_NAMED]:
+        fault = faults[cells[row]]
+        yield sheet.problem(fault.cause, fault.fix, sheet.rows[row].line, name)
+    if more := [sheet.rows[row].line for row in faulty[ROWS_NAMED:]]:
+        cause = f"the cells of lines {listing(more)} cannot be read either"
+        yield Problem(cause, "as above", file=sheet.file, place=f"column {name}")
+
+
+def _merged_amounts(sheet: Sheet, target: Target) -> Iterator[Problem]:
+    is_amount = target.measure == "power" or target.is_amount_of_money
+    rows = sheet.rows if sheet.merged and is_amount else []
+    if lines := [row.line for row in rows if (row.line, target.position) in sheet.merged]:
+        cause = "the cell is merged with another, so its amount could be for each or for both"
+        yield sheet.problem(cause, "give each cell its own", listing(lines), target.name)
 
 
 def _overlong_rows(sheet: Sheet) -> Iterator[Problem]:
     width = len(sheet.header)
-    rows = list(zip(sheet.lines, sheet.rows, strict=True))
-    if lines := [line for line, row in rows if any(row[width:])]:
-        yield Problem(
+    if lines := [row.line for row in sheet.rows if any(row.cells[width:])]:
+        yield sheet.problem(
             f"there are more cells than the header's {width} columns",
             "remove the extra cells, or put quotes round a cell that holds the delimiter",
-            file=sheet.file,
-            place=f"{sheet.row_label} {listing(lines)}",
+            listing(lines),
         )
     # An unclosed quote makes one cell of all the rows after it.
     delimiters = max(width - 1, 1)
-    for line, row in rows:
-        if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in row):
-            cause = "a quoted cell runs on over other rows"
-            yield Problem(
-                cause, "close the quote", file=sheet.file, place=f"{sheet.row_label} {line}"
+    for row in sheet.rows:
+        if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in row.cells):
+            yield sheet.problem(
+                "a quoted cell runs on over other rows", "close the quote", row.line
             )
 
 
-def _total_rows(sheet: Sheet, numbers: list[FloatArray]) -> Iterator[Problem]:
-    """A spreadsheet's row of sums can pass for equipment, and would count everything twice."""
-    for row, cells in enumerate(sheet.rows):
-        if _TOTAL.fullmatch(next(filter(None, cells))) and any(
-            np.isclose(values[row], np.nansum(values[:row]), rtol=1e-3) for values in numbers
-        ):
-            place = f"{sheet.row_label} {sheet.lines[row]}"
-            yield Problem("this is a row of totals", "remove it", file=sheet.file, place=place)
-
-
-def _table_warnings(sheet: Sheet, names: list[str], columns: Mapping[str, Column]) -> Iterator[str]:
+def _table_warnings(
+    sheet: Sheet, specs: Mapping[int, Column], numbers: Mapping[int, Numbers]
+) -> Iterator[str]:
     unused = [
-        sheet.header[i] or f"(unnamed column {i + 1})"
-        for i, name in enumerate(names)
-        if name not in columns and any(i < len(row) and row[i] for row in sheet.rows)
+        heading or f"(unnamed column {n + 1})"
+        for n, heading in enumerate(sheet.header)
+        if n not in specs and any(sheet.column(n))
     ]
     if unused:
+        yield f"{sheet.name}: these columns are not used: {listing(unused)}"
+    if short := [row.line for row in sheet.rows if len(row.cells) < len(sheet.header)]:
         yield (
-            f"{Path(sheet.file).name or 'a list of rows'}: these columns are not used:"
-            f" {listing(unused)}"
+            f"{sheet.name}: the last cells of line {listing(short)} are missing and taken as empty"
         )
-    if short := [
-        n for n, row in zip(sheet.lines, sheet.rows, strict=True) if len(row) < len(names)
-    ]:
+    dashed = {n: each.dashes & set(sheet.column(n)) for n, each in numbers.items() if each.dashes}
+    if dashes := sorted(set(chain.from_iterable(dashed.values()))):
         yield (
-            f"{Path(sheet.file).name or 'a list of rows'}: the last cells of line"
-            f" {listing(short)} are missing and taken as empty"
+            f"{sheet.name}: {listing(map(repr, dashes))} is taken as an empty cell in"
+            f" {listing(sheet.header[n] for n in dashed if dashed[n])}"
         )
+
+
+def _dates_for_ids(sheet: Sheet, specs: Mapping[int, Column], names: list[str]) -> Iterator[str]:
+    for n, spec in specs.items():
+        ids = set(sheet.column(n) if spec.kind == "id" and names[n] not in _MAY_BE_DATES else ())
+        if dates := sorted(filter(SPREADSHEET_DATE.fullmatch, ids)):
+            yield (
+                f"{sheet.name}: the column {names[n]} holds dates, which a spreadsheet makes of"
+                f" ids such as 1-2 unless the column is formatted as text: {listing(dates, 5)}"
+            )

@@ -36,8 +36,12 @@ class Buses(Table):
     kv: FloatArray = field(
         default=None, converter=numbers, metadata=column("number", "Voltage level.", minimum=0)
     )
-    x: FloatArray = field(default=None, converter=numbers, metadata=column("number", "Easting."))
-    y: FloatArray = field(default=None, converter=numbers, metadata=column("number", "Northing."))
+    x: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Easting.", unit="any")
+    )
+    y: FloatArray = field(
+        default=None, converter=numbers, metadata=column("number", "Northing.", unit="any")
+    )
 
 
 @attrs.frozen(eq=False, kw_only=True, repr=False)
@@ -53,7 +57,7 @@ class Connections(Table):
     annual_cost: FloatArray = field(
         default=None,
         converter=numbers,
-        metadata=column("number", "Money to recover each year.", minimum=0),
+        metadata=column("number", "Money to recover each year.", minimum=0, unit="money/year"),
     )
 
     def _id_stems(self) -> Iterable[str]:
@@ -116,7 +120,9 @@ class Branches(Connections):
     )
     owner: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
     outages_per_year: FloatArray = field(
-        default=None, converter=numbers, metadata=column("number", "Failure rate.", minimum=0)
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Failure rate.", minimum=0, unit="any"),
     )
     repair_h: FloatArray = field(
         default=None,
@@ -185,17 +191,23 @@ class Generators(Table):
         default=None, converter=numbers, metadata=column("number", "Output, for `given` dispatch.")
     )
     marginal_cost: FloatArray = field(
-        default=None, converter=numbers, metadata=column("number", "Money per MWh.")
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Money per MWh.", unit="money/MWh"),
     )
     quadratic_cost: FloatArray = field(
         default=None,
         converter=numbers,
-        metadata=column("number", "Money per hour for each MW squared. Empty is 0.", empty=0),
+        metadata=column(
+            "number", "Money per hour for each MW squared. Empty is 0.", empty=0, unit="any"
+        ),
     )
     no_load_cost: FloatArray = field(
         default=None,
         converter=numbers,
-        metadata=column("number", "Money per hour while it is on. Empty is 0.", empty=0),
+        metadata=column(
+            "number", "Money per hour while it is on. Empty is 0.", empty=0, unit="money/h"
+        ),
     )
     cost_curve: TextArray = field(
         default="",
@@ -241,6 +253,13 @@ class Loads(Table):
     name: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
     company: TextArray = field(
         default="", converter=texts, metadata=column("text", "Who pays its bill.")
+    )
+    end_of_link: TextArray = field(
+        default="",
+        converter=texts,
+        metadata=column(
+            "text", "The DC link whose varying transfer it stands for. It is not billed."
+        ),
     )
 
     def _id_stems(self) -> Iterable[str]:

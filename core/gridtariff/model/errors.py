@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 if TYPE_CHECKING:
     from gridtariff.model.network import Network
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_MONTH = _MONTHS.replace(" ", "|")
+SPREADSHEET_DATE = re.compile(
+    rf"(?:19|20)\d\d-\d\d-\d\d(?:[T ]00:00(?::00)?)?|\d\d?([/.])\d\d?\1(?:19|20)\d\d"
+    rf"|\d\d?[-/. ]+(?:{_MONTH})|(?:{_MONTH})[-/]\d\d",
+    re.IGNORECASE,
+)
 
 
 @attrs.frozen
@@ -74,11 +84,26 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     return by_lower[matches[0]] if matches else None
 
 
+def before_it_was_a_date(word: str, known: Iterable[str]) -> list[str]:
+    """The known ids, such as `1-2`, that a spreadsheet would turn into this date."""
+    if not SPREADSHEET_DATE.fullmatch(word):
+        return []
+    parts = re.findall(rf"\d+|{_MONTH}", word.lower())[:3]
+    numbers = [int(p) % 100 if p.isdigit() else _MONTHS.split().index(p) + 1 for p in parts]
+    typed = {f"{a}{mark}{b}" for a, b in permutations(numbers, 2) for mark in "-/."}
+    return [name for name in known if name in typed]
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A fix for an unknown name: the nearest known one, and the choice."""
     names = list(known)
     if not names:
         return "remove it"
+    if ids := before_it_was_a_date(word, names):
+        return (
+            f"a spreadsheet has made a date of {' or '.join(ids)}: format the column as text, and"
+            " type the ids again"
+        )
     choice = f"choose from {listing(names, most=20)}"
     guess = nearest(word, names)
     return f"did you mean '{guess}'? Otherwise {choice}" if guess else choice

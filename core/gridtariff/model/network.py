@@ -13,6 +13,7 @@ import numpy as np
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, read_only, sum_by
 from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
 from gridtariff.model.errors import InputError, Problem
+from gridtariff.model.series import TimeSeries
 from gridtariff.model.table import Table
 
 
@@ -42,6 +43,10 @@ class Network:
     """What the reader found and the model leaves out."""
     study_keys: Mapping[str, Any] = attrs.field(factory=dict)
     """Keys of a study that the file implies. Those that a study gives itself take their place."""
+    series: TimeSeries | None = None
+    """The scenarios that come with it."""
+    facts: Mapping[str, str] = attrs.field(factory=dict)
+    """What the reader found, for `check` to print."""
 
     def __attrs_post_init__(self) -> None:
         problems = [
@@ -49,6 +54,7 @@ class Network:
             *_repeated_ids(self),
             *_unknown_buses(self),
             *_self_loops(self),
+            *(self.series.problems() if self.series else ()),
         ]
         if problems:
             raise InputError(*problems, draft=self)

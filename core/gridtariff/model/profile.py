@@ -11,7 +11,7 @@ import numpy as np
 from gridtariff.model.arrays import FloatArray, IntArray, TextArray
 from gridtariff.model.network import Network
 
-Quantity: TypeAlias = Literal["load", "availability"]
+Quantity: TypeAlias = Literal["load", "availability", "output"]
 Grouping: TypeAlias = Literal["system", "zone", "bus", "user", "technology"]
 
 
@@ -27,6 +27,8 @@ def groups(network: Network, of: Quantity, by: Grouping) -> TextArray:
 
 
 def nominal_mw(network: Network, of: Quantity) -> FloatArray:
+    if of == "output":
+        return np.nan_to_num(network.generators.p_mw)
     return network.loads.p_mw if of == "load" else network.generators.p_max_mw
 
 
@@ -66,6 +68,6 @@ def _columns(
     position = {name: column for column, name in enumerate(names)}
     column = np.array([position.get(name, -1) for name in groups(network, of, by)], dtype=np.intp)
     # Negative demand is fixed generation. It follows a profile only if that names it.
-    follows = (nominal_mw(network, of) > 0) | (by == "user" and of == "load")
+    follows = (nominal_mw(network, of) > 0) | (by == "user" and of != "availability")
     covered = np.flatnonzero((column >= 0) & follows)
     return covered, column[covered]

@@ -45,11 +45,18 @@ class Scenario:
         """The most that each generator can give."""
         return self._varied(network, "availability", network.generators.p_max_mw.copy())
 
+    def output_mw(self, network: Network) -> FloatArray:
+        """Each generator's given output, as far as it is available."""
+        given_mw = self._varied(network, "output", np.nan_to_num(network.generators.p_mw))
+        capacity_mw = self.capacity_mw(network)
+        limited = capacity_mw < network.generators.p_max_mw
+        return np.where(limited, np.minimum(given_mw, capacity_mw), given_mw)
+
     def _varied(self, network: Network, of: Quantity, mw: FloatArray) -> FloatArray:
         for profile in self._profiles:
             if profile.of == of:
                 profile.apply(network, self._row, mw)
-        if own := self.load_mw if of == "load" else self.availability:
+        if own := {"load": self.load_mw, "availability": self.availability}.get(of):
             values = np.array([list(own.values())])
             Profile(of, "user", tuple(own), values, in_mw=of == "load").apply(network, 0, mw)
         return mw

@@ -35,6 +35,8 @@ class Column:
     percent: bool = attrs.field(default=False, kw_only=True)
     """Whether a cell may be written as `8%`."""
     minimum: float | None = attrs.field(default=None, kw_only=True)
+    unit: str = attrs.field(default="", kw_only=True)
+    """Such as "MW" or "money/year", if the name does not end in it. Others are converted to it."""
 
 
 @attrs.frozen(eq=False)

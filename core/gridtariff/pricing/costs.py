@@ -83,6 +83,8 @@ class Costs(TableLayout):
         if not found.unmatched:
             return found.network, 0.0, found.warnings
         cause = f"these rows match no branch: {listing(found.unmatched, 30)}"
+        if found.likely_totals and self.totals is None and self.unmatched != "ignore":
+            raise InputError(*found.likely_totals)
         if self.unmatched == "error":
             fix = 'correct them, or set unmatched = "stamp" or "ignore" in [costs]'
             draft = with_standard_costs(found.network, self.standard)
@@ -157,7 +159,7 @@ class Costs(TableLayout):
                     f" {table.annual_cost[idle].sum():,.2f}: {listing(table.id[idle])}"
                 )
 
-    def scale(self, base: Network, unplaced: float) -> float:
+    def money_per_unit(self, base: Network, unplaced: float) -> float:
         """Money for each unit of the rule's column. The base case sets it for all cases."""
         tables = self._shared_over(base).items()
         weights = [np.abs(getattr(t, _COLUMN[self.rule]))[base.live[name]] for name, t in tables]

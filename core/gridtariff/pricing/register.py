@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 
 from gridtariff.files.table import TableData
+from gridtariff.files.totals import EXACT, KEY
 from gridtariff.model.arrays import FloatArray
-from gridtariff.model.errors import InputError, Problem, listing
+from gridtariff.model.errors import InputError, Problem, before_it_was_a_date, listing, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.table import Column
 
@@ -21,11 +22,18 @@ COLUMNS = {
     "from_bus": Column("id", "With `to_bus`, in either order, in place of `branch`."),
     "to_bus": Column("id"),
     "circuit": Column("id", "Needed where circuits are parallel."),
-    "annual_cost": Column("number", "Money a year."),
-    "investment": Column("number", "Money. Its annuity is added to any `annual_cost`."),
-    "lifetime": Column("number", "Years."),
-    "rate": Column("number", "A year: 0.08 or 8%.", percent=True),
+    "annual_cost": Column("number", "Money a year. A credit is negative.", unit="money/year"),
+    "investment": Column(
+        "number", "Money. Its annuity is added to any `annual_cost`.", unit="money"
+    ),
+    "lifetime": Column("number", "Years.", unit="year"),
+    "rate": Column("number", "A year: 0.08 or 8%.", percent=True, unit="pu/year"),
 }
+_NO_COLUMN = (
+    "no heading is read as either: map one with the key columns, and give any factor in scale"
+)
+Faults = tuple[tuple[Any, str, str], ...]
+"""Each with its rows as a mask, its cause and its fix."""
 
 
 def annuity_factor(rate: FloatArray, years: FloatArray) -> FloatArray:
@@ -40,6 +48,8 @@ class Register:
     """With the register's costs in place of its own."""
     unmatched: list[str]
     unmatched_cost: float
+    likely_totals: list[Problem]
+    """Unmatched rows that add up others, under a label that does not say so."""
     warnings: list[str]
 
 
@@ -56,7 +66,7 @@ def join_register(
     cost, problems = _annual_costs(data, column, lifetime, rate)
     by_id, by_ends = _lookups(network)
     named = column["branch"] if {"branch", "from_bus"} & data.columns.keys() else column["id"]
-    priced, unmatched, rest = defaultdict(list), [], 0.0
+    priced, unmatched = defaultdict(list), {}
     for row, key in enumerate(
         zip(column["from_bus"], column["to_bus"], column["circuit"], strict=True)
     ):
@@ -82,10 +92,12 @@ def join_register(
                 )
             )
         elif found:
-            priced[found[0]].append(cost[row])
+            priced[found[0]].append(row)
+        elif before_it_was_a_date(label, by_id):
+            problems.append(Problem(f"'{label}' is no branch", suggest(label, by_id), **where))
         else:
-            unmatched.append(f"{label} ({where['place']})")
-            rest += cost[row]
+            unmatched[row] = f"{label} ({where['place']})"
+    problems += _at_rows(data, _net_credits(cost, [*priced.values(), list(unmatched)]))
     if problems:
         raise InputError(*problems[:20])
 
@@ -95,7 +107,7 @@ def join_register(
         np.append(branches.id, links.id),
     )
     kept = listing(ids[k] for k in np.flatnonzero(annual_cost > 0) if k not in priced)
-    annual_cost[list(priced)] = list(map(sum, priced.values()))
+    annual_cost[list(priced)] = [max(cost[rows].sum(), 0.0) for rows in priced.values()]
     repeated = listing(ids[k] for k, rows in priced.items() if len(rows) > 1)
     network = network.replace(
         branches=branches.replace(annual_cost=annual_cost[: len(branches)]),
@@ -103,7 +115,33 @@ def join_register(
     )
     notes = [f"the register has several rows for {repeated}, which are added up"] * bool(repeated)
     notes += [f"the register has no row for {kept}, which keep the network's cost"] * bool(kept)
-    return Register(network, unmatched, rest, [*data.warnings, *notes])
+    rest = float(cost[list(unmatched)].sum())
+    totals = list(_at_rows(data, _likely_totals(cost, set(unmatched))))
+    return Register(network, list(unmatched.values()), rest, totals, [*data.warnings, *notes])
+
+
+def _net_credits(cost: FloatArray, groups: list[list[int]]) -> Faults:
+    """A credit, such as a customer's contribution, may only lessen the cost of its branch."""
+    faulty = np.zeros(len(cost), dtype=bool)
+    for rows in groups if (cost < 0).any() else ():
+        faulty[rows] = (cost[rows] < 0) & (cost[rows].sum() < -1e-12 * np.abs(cost[rows]).sum())
+    cause = "the cost is negative, and the other rows of its branch do not make up for it"
+    return ((faulty, cause, "correct it; money from elsewhere is a credit in [tariff]"),)
+
+
+def _likely_totals(cost: FloatArray, unmatched: set[int]) -> Faults:
+    faulty = np.zeros(len(cost), dtype=bool)
+    block, whole, count = 0.0, 0.0, 0  # since the last such row, and of all that are none
+    for row, value in enumerate(cost.tolist()):
+        sums = (block, whole) if count > 1 else (whole,) * (row > 1)
+        if row in unmatched and value and any(abs(value - s) <= EXACT * abs(s) for s in sums):
+            faulty[row], block, count = True, 0.0, 0
+        else:
+            block, whole, count = block + value, whole + value, count + 1
+    if len(cost) > 2 and 0 in unmatched and cost[0]:
+        faulty[0] = abs(2 * cost[0] - whole) <= EXACT * cost[0]
+    cause = "this row matches no branch, and its cost is the sum of others, as that of a total is"
+    return ((faulty, cause, f"remove it, or {KEY}"),)
 
 
 def _lookups(
@@ -138,23 +176,19 @@ def _annual_costs(
         (
             ~invested & np.isnan(yearly),
             "there is neither an annual_cost nor an investment",
-            "give one",
+            "give one" if data.columns.keys() & {"annual_cost", "investment"} else _NO_COLUMN,
         ),
         (
             no_terms,
             "an investment needs a lifetime, and a rate from 0 to 1",
             "give them here or in [costs]; 8% is 0.08",
         ),
-        (
-            ~no_terms & ((cost < 0) | np.isinf(cost)),
-            "the cost is negative or infinite",
-            "correct it",
-        ),
+        (~no_terms & np.isinf(cost), "the cost is infinite", "correct it"),
     )
     return cost, [*data.problems, *_at_rows(data, faults)]
 
 
-def _at_rows(data: TableData, faults: tuple[tuple[Any, str, str], ...]) -> Iterator[Problem]:
+def _at_rows(data: TableData, faults: Faults) -> Iterator[Problem]:
     for rows, cause, fix in faults:
         if rows.any():
             place = f"{data.origin.row_label} {listing(np.asarray(data.origin.rows)[rows])}"

@@ -117,14 +117,16 @@ class Terms:
                 if column and table.has_numbers(column):
                     mw = np.where(np.isnan(table.cells(column)), mw, table.cells(column))
             by_table.append(np.where(table.select(side.unbilled), 0.0, mw))
-        return by_table[0], by_table[1]
+        return by_table[0], np.where(network.loads.end_of_link == "", by_table[1], 0.0)
 
     def extra_columns(self) -> ExtraColumns:
         declared: list[ExtraColumns] = []
         for name, side in self.sides.items():
             for column in (side.billed_mw, *(p.billed_mw for p in self.periods_of(name))):
                 if column:
-                    declared.append({name: {column: Column("number", "MW to be billed on")}})
+                    declared.append(
+                        {name: {column: Column("number", "MW to be billed on", unit="MW")}}
+                    )
             declared.append({name: dict.fromkeys(side.unbilled, Column("id", "who is unbilled"))})
         return merged(declared)
 

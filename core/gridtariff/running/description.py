@@ -53,6 +53,7 @@ def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     facts = {
         "Network": str(config.resolved["network"]["source"]),
         **_grid_facts(case),
+        **config.network.facts,
         "Out of service": _counts(unused) or "nothing",
         "Revenue": f"{gross_revenue(case):,.2f} a year, {share} from generators",
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
@@ -78,10 +79,12 @@ def _grid_facts(case: Case) -> dict[str, str]:
         "negative reactance": branches.x_pu < 0,
         "unrated": np.isinf(branches.rating_mw),
     }
+    zones = list(dict.fromkeys(filter(None, network.buses.zone)))
     among = _counts({name: int(mask.sum()) for name, mask in special.items()})
     return {
         "Buses": f"{len(network.buses):,}",
         "Islands": f"{case.power_flow.island.max() + 1:,}",
+        **({"Zones": listing(zones, 30)} if zones else {}),
         "Branches": f"{len(branches):,}" + (f" ({among})" if among else ""),
         **({"DC links": f"{len(network.links):,}"} if len(network.links) else {}),
         "Generators": _billed_users(case, is_generator=True),

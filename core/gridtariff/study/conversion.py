@@ -45,6 +45,9 @@ def convert(source: Any, destination: str | os.PathLike[str]) -> Network:
         if not any(reader.save(network, path) for reader in registry.get("readers").values()):
             cause = f"no format is written to a name that ends in {target.suffix}"
             raise InputError(Problem(cause, "name a folder or an .xlsx file", file=str(target)))
+    if network.series:
+        note = "tables cannot hold the network's time series, so they have each user's largest MW"
+        network = network.replace(warnings=(*network.warnings, note))
     if network.study_keys:
         note = (
             "tables cannot hold the keys that this format implies, so give them in a study of the"

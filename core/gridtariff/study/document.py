@@ -14,7 +14,8 @@ import attrs
 import tomli
 
 from gridtariff.files.text import check_file, read_text
-from gridtariff.model.errors import InputError, Problem
+from gridtariff.model.errors import InputError, Problem, listing
+from gridtariff.registry import Registry
 
 Key: TypeAlias = tuple[str | int, ...]
 StudyLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -74,6 +75,27 @@ def open_study(study: StudyLike) -> Document:
     if isinstance(study, Mapping):
         return Document(study)
     path = Path(study)
+    try:
+        return _parsed(path)
+    except InputError:
+        if os.path.exists(path) and path.suffix.lower() != ".toml":  # noqa: PTH110 - may be overlong
+            _refuse_network(path)
+        raise
+
+
+def _refuse_network(path: Path) -> None:
+    if path.is_dir() and (studies := sorted(each.name for each in path.glob("*.toml"))):
+        fix = f"name the study file in it: {listing(studies)}"
+        raise InputError(Problem("this is a folder, not a study", fix, file=str(path))) from None
+    readers = Registry().get("readers").values()
+    if path.suffix.lower() == ".csv" or any(reader.accepts(path) for reader in readers):
+        source = path.parent if path.suffix.lower() == ".csv" else path
+        cause = f"this is a {'network' if source is path else 'table'}, not a study"
+        fix = f'run gridtariff init, and set its source = "{source.as_posix()}" in [network]'
+        raise InputError(Problem(cause, fix, file=str(path))) from None
+
+
+def _parsed(path: Path) -> Document:
     check_file(path, MOST_STUDY_BYTES)
     text, warnings = read_text(path)
     try:

@@ -95,7 +95,7 @@ def overridden_edits(
         fixed |= {
             name
             for profile in scenarios[0]._profiles
-            if profile.network_mw is not None
+            if profile.network_mw is not None and profile.of == "load"
             for name, mw in zip(profile.names, profile.network_mw, strict=True)
             if mw == 0
         }

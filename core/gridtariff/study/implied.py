@@ -51,7 +51,11 @@ def _scenario_columns(doc: Document) -> ExtraColumns:
         else getattr(entry, "load_column", "")
         for entry in (listed if isinstance(listed, list | tuple) else ())
     ]
-    return {"loads": {name: Column("number") for name in names if name and isinstance(name, str)}}
+    return {
+        "loads": {
+            name: Column("number", unit="MW") for name in names if name and isinstance(name, str)
+        }
+    }
 
 
 def with_implied_keys(own: Mapping[str, Any], implied: Mapping[str, Any]) -> dict[str, Any]:

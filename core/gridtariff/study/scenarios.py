@@ -7,7 +7,7 @@ from typing import Any
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.study.document import Document
-from gridtariff.study.profiles import ProfileFile, join
+from gridtariff.study.profiles import ProfileFile, join, year_of
 from gridtariff.study.reduction import Reduced, Reduction
 from gridtariff.study.sections import as_list, build, distinct
 from gridtariff.study.values import plain
@@ -22,6 +22,12 @@ def load_scenarios(doc: Document, network: Network | None) -> tuple[Reduced, dic
                 ("scenarios",), "the study has both scenarios and profiles", "keep one of them"
             )
         year, keys = _from_profiles(doc, network)
+    elif network and network.series and not doc.data.get("scenarios"):
+        reduction = build(doc, ("reduction",), Reduction, doc.data.get("reduction", {}))
+        keys = {"reduction": plain(reduction)}
+        year = Reduced()
+        if reduction and not doc.network_is_draft:
+            year = reduction.apply(network, year_of(network, network.series))
     else:
         if "reduction" in doc.data:
             doc.fail(
@@ -29,6 +35,8 @@ def load_scenarios(doc: Document, network: Network | None) -> tuple[Reduced, dic
             )
         year = Reduced(_listed(doc, network))
         keys = {"scenarios": plain(year.scenarios)}
+    if network and network.series and (doc.data.get("profiles") or doc.data.get("scenarios")):
+        doc.warnings.append("the study's own scenarios take the place of the network's time series")
     scenarios = year.scenarios
     if scenarios and len(doc.problems) == before and not any(s.hours for s in scenarios):
         doc.fail((next(iter(keys)),), "the scenarios last 0 hours in all", "give one some hours")

@@ -15,6 +15,7 @@ from gridtariff.files.reader import Reader, Source
 from gridtariff.files.text import missing_file
 from gridtariff.model.errors import InputError, Problem, listing, suggest
 from gridtariff.model.extra import ExtraColumns, with_columns
+from gridtariff.model.names import near_twins
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.registry import Registry
@@ -88,8 +89,8 @@ def load_network(
     try:
         network, resolved = _read(doc, table, common, readers, columns)
         network = network and with_columns(network, columns)
-        if network and notes:
-            network = network.replace(warnings=(*notes, *network.warnings))
+        if network and (notes := (*notes, *near_twins(network))):
+            network = network.replace(warnings=tuple(dict.fromkeys((*notes, *network.warnings))))
     except InputError as error:
         doc.add((*KEY, "source"), error.problems)
         network, doc.network_is_draft = error.draft, True

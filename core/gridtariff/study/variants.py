@@ -72,7 +72,7 @@ def _priced_cases(
 
     Cases edit a network without the costs that a rule or a standard gives, so these follow edits.
     """
-    rate = costs.scale(costs.completed(base), unplaced)
+    rate = costs.money_per_unit(costs.completed(base), unplaced)
     start, unplaced = costs.own_costs(base, rate), unplaced * rate
     priced = costs.priced(costs.completed(start, rate), rate)
     variants = {BASE: Variant(BASE, priced, costs.total or total_cost(priced) + unplaced)}

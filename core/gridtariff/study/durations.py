@@ -1,0 +1,131 @@
+"""How long each row of a profile lasts."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridtariff.model.arrays import FloatArray
+from gridtariff.model.errors import listing
+
+CLOCK = re.compile(r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?")
+PERIODS_A_DAY = (48, 96, 144, 288)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_KEY = 'the key durations = "timestamps" or "equal" settles it'
+
+
+class Durations(NamedTuple):
+    hours: FloatArray
+    warnings: list[str]
+
+
+def moments_h(labels: Mapping[str, Any]) -> FloatArray | None:
+    """Each row's time in hours, if its labels give a date or a time of day."""
+    stamps = (
+        labels[name]
+        for name in ("timestamp", "datetime", "snapshot", "date", "time")
+        if name in labels
+    )
+    dates = next((found for cells in stamps if (found := as_hours(cells)) is not None), None)
+    if dates is None and labels.keys() >= {"month", "day"}:
+        years = labels.get("year", ["2000"] * len(labels["day"]))
+        days = zip(years, labels["month"], labels["day"], strict=True)
+        dates = as_hours([f"{year}-{month:0>2}-{day:0>2}" for year, month, day in days])
+    if dates is not None and (dates % 24).any():
+        return dates
+    clocks = (_clock_h(labels[name]) for name in ("time", "hour", "timestamp") if name in labels)
+    clock = next((found for found in clocks if found is not None), None)
+    if dates is None:
+        return clock
+    if clock is None and (counter := next((n for n in ("hour", "period") if n in labels), None)):
+        clock = _counted_h(labels[counter], dates, is_hour=counter == "hour")
+        return None if clock is None else dates + clock
+    return dates if clock is None else dates + clock
+
+
+def as_hours(cells: Any) -> FloatArray | None:
+    """Since 1970, if every cell is a date as our reader spells it."""
+    try:
+        moments = {cell: datetime.fromisoformat(cell) for cell in set(cells) if "-" in cell}
+        seconds = {
+            c: (m.replace(tzinfo=m.tzinfo or UTC) - _EPOCH).total_seconds()
+            for c, m in moments.items()
+        }
+        return np.array([seconds[cell] / 3600 for cell in cells])
+    except (ValueError, KeyError):
+        return None
+
+
+def _clock_h(cells: Any) -> FloatArray | None:
+    found = {cell: CLOCK.fullmatch(cell) for cell in set(cells)}
+    hours = {c: int(m[1]) + int(m[2]) / 60 + int(m[3] or 0) / 3600 for c, m in found.items() if m}
+    return np.array([hours[cell] for cell in cells]) if len(hours) == len(found) else None
+
+
+def _counted_h(cells: Any, dates: FloatArray, *, is_hour: bool) -> FloatArray | None:
+    """Hours of the day, or periods such as the 48 half hours."""
+    try:
+        count = np.array([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return None
+    usual = Counter(Counter(dates.tolist()).values()).most_common(1)[0][0]
+    if count.max() <= 25 and (is_hour or usual == 24):
+        return count
+    return count * 24 / usual if usual in PERIODS_A_DAY and count.max() < usual * 1.1 else None
+
+
+def from_moments(
+    moments: FloatArray, names: list[str], *, ending: bool, as_they_are: bool
+) -> Durations:
+    """A row lasts until the next, or since the last if times are those of the ends.
+
+    In a regular series, a longer step is a gap, which no row fills.
+    """
+    distinct, first, position = np.unique(moments, return_index=True, return_inverse=True)
+    if len(distinct) < 2:
+        return Durations(np.ones(len(moments)), [])
+    steps, warnings = np.round(np.diff(distinct) * 3600) / 3600, []
+    alike = np.isclose(steps[1:], steps[:-1], rtol=0.11)  # as months are
+    regular = np.append(alike, False) | np.append(False, alike)
+    if not as_they_are and regular.mean() > 0.5:
+        before = np.maximum.accumulate(np.where(regular, np.arange(len(steps)), regular.argmax()))
+        gaps = ~regular & (steps > 1.4 * steps[before])
+        missing = gaps & ~_clock_change(distinct[:-1], steps - steps[before])
+        steps = np.where(gaps, steps[before], steps)
+        if missing.any():
+            after = listing((names[row] for row in first[:-1][missing]), 3)
+            warnings.append(f"the times have gaps, which count no hours, after {after}; {_KEY}")
+    elif not as_they_are and len(steps) > 1:
+        warnings.append(
+            f"the times are at uneven steps, so the rows last from {steps.min():g} to"
+            f" {steps.max():g} hours; {_KEY}"
+        )
+    hours = np.append(steps[0], steps) if ending else np.append(steps, _last_step(distinct, steps))
+    return Durations(hours[position], warnings)
+
+
+def _last_step(moments: FloatArray, steps: FloatArray) -> float:
+    """Like the one before, but a month is as long as the calendar has it."""
+    if 28 * 24 <= steps.min() <= steps.max() <= 31 * 24:
+        month = np.datetime64(int(moments[-1]), "h").astype("datetime64[M]")
+        return float(((month + 1).astype("datetime64[h]") - month) / np.timedelta64(1, "h"))
+    return float(steps[-1])
+
+
+def _clock_change(moments: FloatArray, missing_h: FloatArray) -> Any:
+    """One hour that is skipped at night in spring, of either hemisphere."""
+    month = moments.astype("int64").astype("datetime64[h]").astype("datetime64[M]").astype(int) % 12
+    return np.isclose(missing_h, 1) & np.isin(month + 1, (3, 4, 9, 10)) & ((moments + 1) % 24 <= 4)
+
+
+def merely_counts(values: FloatArray) -> bool:
+    """1, 2, 3 and on, be it from 0, or again each day."""
+    if len(values) < 3 or values[0] not in (0, 1):
+        return False
+    counts = np.diff(values) == 1
+    return bool(counts[:2].all() and (counts | (values[1:] <= values[0])).mean() > 0.99)
