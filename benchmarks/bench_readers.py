@@ -16,6 +16,10 @@ import gridtariff
 from measure import report, seconds
 
 BUSES = 3_000
+REGISTER = {
+    "branch": gridtariff.Column("id"),
+    "annual_cost": gridtariff.Column("number", unit="money/year"),
+}
 
 
 def _case(n: int) -> dict[str, np.ndarray]:
@@ -80,9 +84,20 @@ def pypsa(path: Path, n: int) -> None:
     net.export_to_netcdf(path)
 
 
+def register(path: Path, n: int) -> None:
+    """In pounds, with a subtotal for every ten rows."""
+    rows = ["Asset register (£000)", "branch,annual_cost"]
+    for block in range(n // 10):
+        rows += [f'L{block}.{k},"£{1000 + k + block:,}.50"' for k in range(10)]
+        rows += [f'Subtotal,"£{10050 + 10 * block:,}.00"']
+    path.write_text("\n".join([*rows, "", "Source: none"]), encoding="utf-8")
+
+
 def cost(path: Path) -> np.ndarray:
     """Seconds, and the peak MB that Python and NumPy allocate."""
-    read = partial(gridtariff.read_network, path)
+    read: Callable[[], object] = partial(gridtariff.read_network, path)
+    if path.suffix == ".csv":
+        read = partial(gridtariff.read_table, path, REGISTER)
     took_s = seconds(read, 5)
     tracemalloc.start()
     read()
@@ -94,6 +109,7 @@ def cost(path: Path) -> np.ndarray:
 WRITERS: dict[str, Callable[[Path, int], None]] = {
     "": tables,
     ".xlsx": tables,
+    ".csv": register,
     ".m": matpower,
     ".mat": mat,
     ".raw": psse,
@@ -114,5 +130,5 @@ if __name__ == "__main__":
         measured = (
             f"{large_s:.2f} s and {large_mb:.0f} MB, {times:.1f} and {memory:.1f} times a tenth's"
         )
-        work = f"{suffix or 'CSV'}, {10 * BUSES:,} buses"
+        work = f"{suffix or 'CSV'}, {10 * BUSES:,} rows"
         report(work, measured, "about 10 times", max(times, memory) < 13)

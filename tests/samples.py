@@ -23,17 +23,22 @@ def given_flows(source):
 
 def raw(revision):
     """Taps in each of the three units, a shifter, three windings, and parts out of service."""
-    new = revision >= 34
+    new, old = revision >= 34, revision < 31
     ratings = "150,160,170" + ",0" * 9 * new
     buses = [(1, 230, 3), (2, 230, 2), (3, 230, 1), (4, 115, 1), (5, 115, 1), (6, 13.8, 1)]
+
+    def bus(n, kv, kind):
+        rest = f"0,0,1,{n % 2 + 1},1.0,0.0,1" if old else f"1,{n % 2 + 1},1,1.0,0.0"
+        return f"{n},'SÃO {n}, N/S',{kv},{kind},{rest}"
 
     def unit(bus, name, p_mw, on):
         node = "0," * (revision == 35)
         return f"{bus},'{name}',{p_mw},0,99,-99,1.0,0,{node}100,0,1,0,0,1,{on},100,400,0,{node}1,1"
 
     def line(start, end, circuit, x, on=1):
-        name = "'a line'," * new
-        return f"{start},{end},'{circuit}',0.001,{x},0,{name}{ratings},0,0,0,0,{on},1,0,1,1"
+        ends = f"{start},{end},'{circuit}'"
+        name, metered = "'a line'," * new, "1," * (not old)
+        return f"{ends},0.001,{x},0,{name}{ratings},0,0,0,0,{on},{metered}0,1,1"
 
     def winding(volts, kv=0, angle=0):
         node = "0," * (revision == 35)
@@ -44,14 +49,14 @@ def raw(revision):
 
     sections = [
         *[["GENERAL, THRSHZ=0.0001"]] * new,
-        [f"{n},'SÃO {n}, N/S',{kv},{kind},1,{n % 2 + 1},1,1.0,0.0" for n, kv, kind in buses],
+        [bus(*each) for each in buses],
         [
-            f"{bus},'{name}',{on},1,1,{p_mw},0,0,0,0,0,1,1"
-            for bus, name, on, p_mw in [
+            f"{at},'{name}',{on},1,1,{p_mw},0,0,0,0,0,1,1"
+            for at, name, on, p_mw in [
                 *[(3, 1, 1, 60), (4, 1, 1, 70), (4, 2, 0, 500), (5, 1, 1, 90), (6, 1, 1, 20)]
             ]
         ],
-        [],
+        *[[]] * (not old),
         [unit(1, 1, 140, 1), unit(2, 1, 100, 1), unit(2, 2, 55, 0)],
         [
             *(line(1, 2, 1, 0.1), line(1, 2, "B", 0.13), line(2, 3, 1, 0.08)),
@@ -70,10 +75,11 @@ def raw(revision):
                 *(winding(1.03), winding(0.99, angle=-2), winding(1.0)),
             ),
         ],
-        *[[]] * (12 + (revision > 32) + new),
+        *[[]] * (11 + (revision > 31) + (revision > 32) + new),
     ]
     body = [text for section in sections for text in (*section, "0 / end")]
-    return "\n".join([f"0, 200.0, {revision}, 0, 1, 60.0 / a case", "title", "", *body, "Q\n"])
+    head = f"/ PSS/E-{revision}.0" if old else f", {revision}, 0, 1, 60.0 / a case"
+    return "\n".join([f"0, 200.0{head}", "title", "", *body, "Q\n"])
 
 
 def card(*fields):

@@ -5,7 +5,7 @@ import pytest
 
 import gridtariff as gt
 from gridtariff.grid import power_flow
-from samples import outside, pwf
+from samples import card, given_flows, outside, pwf
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
@@ -78,3 +78,70 @@ def test_300_buses_agree_with_their_solved_state():
     assert set(branches.id[off]) <= {"9005-9051", "9005-9053", "94-97", "122-123"}
     # The file's DCTR data hold its phase shifter at this flow.
     assert dc_mw[branches.shift_deg != 0] == pytest.approx([82.5], rel=0.1)
+
+
+def read(tmp_path, text):
+    (tmp_path / "grid.pwf").write_text(text, encoding="utf-8")
+    return gt.read_network(tmp_path / "grid.pwf")
+
+
+def with_cards(*lines):
+    return pwf().replace("FIM", "\n".join([*lines, "FIM"]))
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        ["exlf newt"],
+        ["EXLF NEWT", "ULOG", "(N", "2", "case.sav", "ARQV GRAV", "01", "DOSC", "EXIT", "99999"],
+        ["ulog", "4", "fim.txt", "arqv inic", "sim", "RELA RLIN CONV", "    1", "99999"],
+    ],
+)
+def test_commands_change_no_data(tmp_path, commands):
+    network = read(tmp_path, with_cards(*commands).replace("DLIN", "dlin"))
+    assert (len(network.branches), network.warnings) == (4, ())
+
+
+@pytest.mark.parametrize("commands", [["ULOG", "1", "more.pwf"], ["ARQV REST", "3"], ["EXEQ"]])
+def test_a_command_that_may_change_data_is_named(tmp_path, commands):
+    assert "not modelled" in read(tmp_path, with_cards(*commands)).warnings[0]
+
+
+def test_a_card_after_a_command_is_no_argument(tmp_path):
+    with pytest.raises(gt.InputError, match="belongs to none"):
+        read(tmp_path, pwf().replace("DLIN", "EXLF"))
+
+
+def test_a_swing_bus_supplies_what_its_island_lacks(tmp_path):
+    network = read(tmp_path, pwf().replace(" 150.", "  40.").replace("    2 L ", "    2 L2"))
+    _, results = given_flows(network)
+    assert results.dispatch.set_index("user")["p_mw"][["G1", "G2"]].tolist() == [40, 110]
+
+
+@pytest.mark.parametrize(("mode", "percent"), [("X", -3), (" ", -3), ("P", -1)])
+def test_a_series_capacitor_has_its_specified_reactance(tmp_path, mode, percent):
+    capacitor = card((1, "    2"), (10, "    3 2"), (38, "   -1."), (44, mode), (46, "   -3."))
+    network = read(tmp_path, with_cards("DCSC", capacitor, "99999"))
+    assert network.branches.x_pu[-1] == pytest.approx(percent / 50)
+    assert "series capacitor" in network.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("circuits", "orders", "sent_mw", "lost_mw"),
+    [
+        (1, ("N P 1000.", "F P  400."), 1000, 40),  # 2 kA at 500 kV
+        (2, ("N P 1000.", "F P 1000."), 1000, 20),
+        (1, ("F P  400.", "N P  960."), 1000, 40),
+        (1, ("F P  400.", "N C 2000."), 1000, 40),
+    ],
+)
+def test_a_dc_link(tmp_path, circuits, orders, sent_mw, lost_mw):
+    text = with_cards(
+        *("DELO", "   1    500. 1000.", "99999", "DCBA"),
+        *(card((1, f"{bus:4}"), (24, "500."), (72, "   1")) for bus in (10, 20)),
+        *("99999", "DCLI", *(f"  10      20 {n + 1}      10." for n in range(circuits)), "99999"),
+        *("DCNV", "   1       1   10   30 R", "   2       3   20   40 I", "99999", "DCCV"),
+        *(f"   1   {orders[0]}", f"   2   {orders[1]}", "99999"),
+    )
+    links = read(tmp_path, text).links
+    assert (links.p_mw[0], links.loss_mw[0]) == pytest.approx((sent_mw, lost_mw))

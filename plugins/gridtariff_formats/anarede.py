@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import attrs
+import numpy as np
 
 from gridtariff import InputError, Network, Reader, Source, listing, option, read_text
 from gridtariff_formats.anarede_cards import Card, read_cards
-from gridtariff_formats.assembly import Builder
+from gridtariff_formats.anarede_links import add_links
+from gridtariff_formats.assembly import Builder, warned, with_output_as_capacity, with_slack
+from gridtariff_formats.solved import State, checked
 
 Cards = dict[str, list[Card]]
 NO_LIMIT = 9999
+SWING = "2"
 _UTF8_AS_LATIN1 = re.compile("[\xc2-\xef][\x80-\xbf]")
 # Codes that are read, or that concern only voltages, reactive power, labels and solver settings.
 _KNOWN = (
@@ -48,11 +50,11 @@ class AnaredeReader(Reader):
         _buses(builder, cards)
         _other_loads(builder, cards)
         _branches(builder, cards)
-        _links(builder, cards)
+        add_links(builder, cards)
         builder.not_modelled += [
             f"{code} data" for code, own in cards.items() if own and code not in _KNOWN.split()
         ]
-        return builder.network()
+        return checked(_with_swing(builder.network(), cards), _state(cards), source.path.name)
 
     def _text(self, path: Path, builder: Builder) -> str:
         try:
@@ -87,7 +89,7 @@ def _buses(builder: Builder, cards: Cards) -> None:
             builder.add("loads", card.line, bus=bus, p_mw=load_mw)
         most_mw = limits[bus].value(16, 21, NO_LIMIT) if bus in limits else NO_LIMIT
         has_limit = most_mw not in (NO_LIMIT, 99999, 999999)
-        if p_mw or has_limit:
+        if p_mw or has_limit or card.text(8) == SWING:
             least_mw = limits[bus].value(9, 14) if has_limit else 0.0
             builder.add(
                 "generators",
@@ -97,7 +99,7 @@ def _buses(builder: Builder, cards: Cards) -> None:
                 p_min_mw=least_mw,
                 p_max_mw=most_mw if has_limit else p_mw,
             )
-            unlimited += [] if has_limit else [bus]
+            unlimited += [bus] * bool(p_mw and not has_limit)
     if unlimited:
         builder.warnings.append(
             f"DGER gives no capacity at buses {listing(unlimited)}, so their output stands for it"
@@ -126,7 +128,7 @@ def _other_loads(builder: Builder, cards: Cards) -> None:
 def _base_mva(builder: Builder, cards: Cards) -> float:
     fields = [(card, start) for card in cards["DCTE"] for start in range(1, 72, 12)]
     for card, start in reversed(fields):
-        if card.text(start, start + 3) == "BASE":
+        if card.text(start, start + 3).upper() == "BASE":
             if (base_mva := card.value(start + 5, start + 10, None)) <= 0:
                 raise builder.error(card.line, "BASE is not positive", "correct it")
             return base_mva
@@ -139,6 +141,20 @@ def _ratings(card: Card, first: int) -> dict[str, float]:
         "rating_mw": normal * (normal != NO_LIMIT),
         "emergency_mw": emergency * (emergency != NO_LIMIT),
     }
+
+
+def _capacitor_percent(builder: Builder, card: Card) -> float:
+    """In mode X the reactance is the specified one. The initial one is only where others start."""
+    if card.text(44).upper() not in ("", "X"):
+        builder.not_modelled.append("the control of series capacitors, which keep their reactance")
+    elif card.text(46, 51):
+        if card.text(38, 43) and card.value(38, 43) != card.value(46, 51):
+            builder.warnings.append(
+                f"the series capacitor on line {card.line} has its specified reactance of"
+                f" {card.text(46, 51)}%, and not its initial one of {card.text(38, 43)}%"
+            )
+        return card.value(46, 51)
+    return card.value(38, 43, None)
 
 
 def _branches(builder: Builder, cards: Cards) -> None:
@@ -157,6 +173,8 @@ def _branches(builder: Builder, cards: Cards) -> None:
             shift_deg=-card.value(54, 58, decimals=2) + 0.0,  # ANAREDE counts an advance
             **_ratings(card, 65),
         )
+    if any(0 < card.value(75, 78) < card.value(65, 68) != NO_LIMIT for card in cards["DLIN"]):
+        builder.not_modelled.append("capacities of equipment below their circuit's normal one")
     for card in cards["DCSC"]:
         bypassed = card.text(19).upper() == "L"
         builder.add(
@@ -167,41 +185,32 @@ def _branches(builder: Builder, cards: Cards) -> None:
             circuit=card.text(15, 16).lstrip("0"),
             in_service=card.is_on(17),
             r_pu=0.0,
-            x_pu=0.0 if bypassed else card.value(38, 43, None) * per_percent,
+            x_pu=0.0 if bypassed else _capacitor_percent(builder, card) * per_percent,
             **_ratings(card, 61),
         )
 
 
-def _links(builder: Builder, cards: Cards) -> None:
-    """A link moves its rectifier's order, less the losses of its line."""
-    dc_buses = {card.number(1, 4): card for card in cards["DCBA"]}
-    controls = {card.number(1, 4): card for card in cards["DCCV"]}
-    converters: dict[float, list[Card]] = defaultdict(list)
-    for card in cards["DCNV"]:
-        if card.number(14, 17) in dc_buses and card.number(1, 4) in controls:
-            converters[dc_buses[card.number(14, 17)].value(72, 75, 1)].append(card)
-        else:
-            builder.fault(
-                card.line, "the converter has no DC bus in DCBA or no order in DCCV", "add it"
-            )
-    links = {card.value(1, 4): card for card in cards["DELO"]}
-    for number, own in converters.items():
-        ends: dict[str, Any] = {card.text(24).upper(): card for card in own}
-        if len(own) != 2 or ends.keys() != {"R", "I"} or number not in links:
-            cause = f"DC link {number:g} is not one rectifier and one inverter, listed in DELO"
-            builder.fault(own[0].line, cause, "give each pole a link of its own")
-            continue
-        terminals = {card.number(14, 17) for card in own}
-        kv = abs(dc_buses[ends["R"].number(14, 17)].value(24, 28) or links[number].value(8, 12))
-        ohm = sum(card.value(18, 23) for card in cards["DCLI"] if card.number(1, 4) in terminals)
-        control = controls[ends["R"].number(1, 4)]
-        p_mw = control.value(12, 16, None) * (kv / 1000 if control.text(10).upper() == "C" else 1)
-        builder.add(
-            "links",
-            links[number].line,
-            from_bus=ends["R"].number(8, 12),
-            to_bus=ends["I"].number(8, 12),
-            p_mw=p_mw,
-            loss_mw=ohm * (p_mw / kv) * (p_mw / kv) if kv else 0.0,
-            in_service=links[number].is_on(43),
-        )
+def _with_swing(network: Network, cards: Cards) -> Network:
+    """A swing bus with no generation given supplies what its island lacks."""
+    units = network.generators
+    idle = [c.number(1, 5) for c in cards["DBAR"] if c.text(8) == SWING and not c.value(33, 37)]
+    slacks = units.id[np.isin(units.bus, idle)]
+    p_mw = np.maximum(with_slack(network, slacks).generators.p_mw, units.p_mw)
+    network = network.replace(generators=units.replace(p_mw=p_mw))
+    unlimited = np.isin(units.id, slacks) & (units.p_max_mw == 0) & (p_mw > 0)
+    if not unlimited.any():
+        return network
+    return warned(
+        with_output_as_capacity(network, units.id[unlimited]),
+        f"the swing bus {listing(units.bus[unlimited])} has neither generation nor capacity, so it"
+        f" gets the {p_mw[unlimited].sum():,.6g} MW that its island lacks",
+    )
+
+
+def _state(cards: Cards) -> State:
+    angle_deg = np.array([card.value(29, 32) for card in cards["DBAR"]])
+    v_pu = np.array([card.value(25, 28, 1, decimals=3) for card in cards["DBAR"]])
+    is_slack = np.array([card.text(8) == SWING for card in cards["DBAR"]])
+    # Four columns leave no room for a decimal in -12.
+    step_deg = np.where((angle_deg <= -10) | (angle_deg >= 100), 1.0, 0.0)
+    return State(angle_deg, v_pu, is_slack=is_slack, least_step_deg=step_deg, step_mw=1.0)

@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import takewhile
 
 import attrs
 
 from gridtariff_formats.assembly import NUMBER, Builder
 
-_CODE = re.compile(r"([A-Z]{4}|FIM)(?![A-Za-z0-9])")
+_CODE = re.compile(r"([A-Z]{4}|FIM)(?![A-Z0-9._\\/:-])", re.IGNORECASE)
+_DATA_CARD = re.compile(r" *\d+.{15,}\d")
+# Commands that solve, report or save, and so change no data.
+_HARMLESS = ("EXLF", "RELA", "EXCA", "EXCT", "EXIC", "EXMO", "CART", "ARQV", "CASO")
 
 
 @attrs.frozen
@@ -60,25 +65,55 @@ class Card:
 def read_cards(text: str, builder: Builder) -> dict[str, list[Card]]:
     """By execution code. Each data code's cards end at 99999, and the file at FIM."""
     cards: dict[str, list[Card]] = defaultdict(list)
-    code, number = "", 0
-    for number, raw in enumerate(text.rstrip().split("\n"), start=1):
-        if code in ("TITU", "ULOG"):  # each takes the next line or two, whatever they hold
-            code = "ULOG" if code == "ULOG" and raw.strip().isdigit() else ""
-        elif raw.startswith("(") or not raw.strip():
+    all_lines = text.rstrip().split("\n")
+    lines = (Card(number, raw, builder) for number, raw in enumerate(all_lines, start=1))
+    filled = (card for card in lines if card.raw.strip() and not card.raw.startswith("("))
+    command = ""
+    for card in filled:
+        if not (found := _CODE.match(card.raw)):
+            if not command or _DATA_CARD.match(card.raw):  # else it is the command's argument
+                cause = "this line is no execution code, and belongs to none"
+                raise builder.error(card.line, cause, "give its code before it, after any 99999")
             continue
-        elif code and raw.startswith("99999"):
-            code = ""
-        elif code:
-            cards[code].append(Card(number, raw, builder))
-        elif not (found := _CODE.match(raw)):
-            raise builder.error(
-                number,
-                "this line is no execution code, and belongs to none",
-                "check the 99999 before it",
-            )
-        elif found[1] == "FIM":
+        code, command = found[1].upper(), ""
+        if code == "FIM":
             return cards
-        elif found[1] in ("TITU", "ULOG") or (found[1].startswith("D") and found[1] != "DOSC"):
-            code = found[1]
-    ending = f"within its {code} data" if code else "without FIM"
-    raise builder.error(number, f"the file ends {ending}", "it may have been cut short")
+        if code == "TITU":
+            next(lines, None)  # whatever it holds
+        elif code == "ULOG":
+            _skip_file(filled, builder)
+        elif code == "DOSC":  # commands for the operating system
+            if any(each.raw[:3].upper() == "FIM" for each in takewhile(_goes_on, filled)):
+                return cards
+        elif code.startswith("D"):
+            cards[code] += _until_99999(filled, code, builder, len(all_lines))
+        else:
+            command = code
+            builder.not_modelled += _may_change_data(card, has_data=bool(cards["DBAR"]))
+    raise builder.error(len(all_lines), "the file ends without FIM", "it may have been cut short")
+
+
+def _may_change_data(command: Card, *, has_data: bool) -> list[str]:
+    """CASO clears the case, and ARQV REST puts a saved one in its place."""
+    code, *options = command.raw.upper().split()
+    is_harmless = code in _HARMLESS and "REST" not in options and not (code == "CASO" and has_data)
+    return [] if is_harmless else [f"the command {command.raw.strip()} on line {command.line}"]
+
+
+def _goes_on(card: Card) -> bool:
+    return not card.raw.startswith("99999")
+
+
+def _until_99999(cards: Iterator[Card], code: str, builder: Builder, last: int) -> Iterator[Card]:
+    for card in cards:
+        if not _goes_on(card):
+            return
+        yield card
+    raise builder.error(last, f"the file ends within its {code} data", "it may have been cut short")
+
+
+def _skip_file(cards: Iterator[Card], builder: Builder) -> None:
+    """ULOG takes the number of a unit, and its file. Unit 1 is more input."""
+    unit = next(cards, None)
+    if unit and unit.raw.strip().isdigit() and (name := next(cards, None)) and int(unit.raw) == 1:
+        builder.not_modelled.append(f"the file {name.raw.strip()}, which ULOG reads")

@@ -97,11 +97,18 @@ def with_slack(network: Network, slack_ids: Collection[str]) -> Network:
     slack = np.isin(units.id, list(slack_ids)) & network.live["generators"]
     own, given_mw = island[network.generator_index], np.nan_to_num(units.p_mw)
     surplus_mw = np.bincount(island, network.injection_mw(given_mw, network.loads.p_mw))
-    p_mw = (
-        given_mw
-        - slack * (surplus_mw / np.maximum(np.bincount(own, slack, len(surplus_mw)), 1))[own]
-    )
-    return network.replace(generators=units.replace(p_mw=p_mw))
+    share_mw = surplus_mw / np.maximum(np.bincount(own, slack, len(surplus_mw)), 1)
+    return network.replace(generators=units.replace(p_mw=given_mw - slack * share_mw[own]))
+
+
+def with_output_as_capacity(network: Network, ids: Collection[str]) -> Network:
+    units = network.generators
+    p_max_mw = np.where(np.isin(units.id, list(ids)), units.p_mw, units.p_max_mw)
+    return network.replace(generators=units.replace(p_max_mw=p_max_mw))
+
+
+def warned(network: Network, *warnings: str) -> Network:
+    return network.replace(warnings=(*network.warnings, *warnings)) if warnings else network
 
 
 def missing_package(name: str) -> InputError:

@@ -27,6 +27,7 @@ from gridtariff import (
 )
 from gridtariff_formats.assembly import assemble
 from gridtariff_formats.matpower_case import CaseFile, read_case_file
+from gridtariff_formats.solved import State, checked
 
 # The columns that are used, by MATPOWER's names.
 COLUMNS = {
@@ -36,7 +37,10 @@ COLUMNS = {
     | {"TAP": 8, "SHIFT": 9, "BR_STATUS": 10},
     "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PF": 3, "LOSS0": 15, "LOSS1": 16},
 }
-ISOLATED = 4
+REFERENCE, ISOLATED = 3, 4
+VM, VA = 7, 8
+# The rest are of voltage, reactive power, ramps between hours, RATE_B, and a solution's prices.
+WIDTHS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
 PIECEWISE, POLYNOMIAL = 1, 2
 
 
@@ -63,7 +67,8 @@ class MatpowerReader(Reader):
         }
         if "dcline" in case.matrices:
             tables["links"] = _links(case)
-        return assemble(tables, problems, [*case.warnings, *_not_modelled(case)])
+        network = assemble(tables, problems, [*case.warnings, *_not_modelled(case)])
+        return checked(network, _state(case), case.path.name)
 
 
 def _columns(case: CaseFile, name: str) -> tuple[dict[str, FloatArray], Origin]:
@@ -174,6 +179,12 @@ def _links(case: CaseFile) -> Links:
     )
 
 
+def _state(case: CaseFile) -> State:
+    values, bus = case.matrices["bus"].values, _columns(case, "bus")[0]
+    is_slack = bus["BUS_TYPE"] == REFERENCE
+    return State(values[:, VA], values[:, VM], is_slack=is_slack, shunt_mw=bus["GS"])
+
+
 def _not_modelled(case: CaseFile) -> Iterator[str]:
     angle_limits = np.abs(case.matrices["branch"].values[:, 11:13])
     things = ["limits on angle differences"] * bool(
@@ -181,6 +192,17 @@ def _not_modelled(case: CaseFile) -> Iterator[str]:
     )
     gencost = case.matrices.get("gencost")
     things += ["start-up and shut-down costs"] * bool(gencost and gencost.values[:, 1:3].any())
+    gen, dcline = _columns(case, "gen")[0], case.matrices.get("dcline")
+    idle = (gen["PMAX"] == 0) & (gen["PMIN"] < 0) & (gen["PG"] == 0) & (gen["GEN_STATUS"] > 0)
+    things += ["dispatchable loads with no PG, but under optimal dispatch"] * bool(idle.any())
+    things += ["the limits of DC lines, which are fixed transfers"] * bool(
+        dcline and (dcline.values[:, 9] != dcline.values[:, 10]).any()
+    )
+    things += [
+        f"columns of mpc.{name} after the first {width}"
+        for name, width in WIDTHS.items()
+        if name in case.matrices and case.matrices[name].values[:, width:].any()
+    ]
     things += [f"mpc.{field}" for field in case.other_fields]
     if things:
         yield f"{case.path.name} holds what is not modelled: {', '.join(things)}"

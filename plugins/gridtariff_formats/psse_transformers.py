@@ -128,6 +128,10 @@ class Transformers:
     def _correction(self, winding: Line, ratio: float) -> complex:
         """The factor of an impedance correction table, at the winding's angle or ratio."""
         control, table = ({34: (15, 22), 35: (15, 23)}).get(self.revision, (6, 13))
+        if winding.value(control) in (3, 5):
+            self.builder.not_modelled.append(
+                "the control of phase shifters, which keep their angle"
+            )
         if not (number := winding.value(table)):
             return 1
         for lines in self.corrections:
@@ -139,7 +143,11 @@ class Transformers:
                     for p in zip(*[iter(values)] * width, strict=False)
                     if any(p[1:])
                 ]
-                at = winding.value(2) if abs(winding.value(control)) in (3, 5) else ratio
-                return complex(np.interp(at, *zip(*points, strict=True))) if points else 1
+                if not points:
+                    return 1
+                is_shifter = abs(winding.value(control)) in (3, 5)
+                by_angle = is_shifter or points[0][0] < 0.5 or points[-1][0] > 1.5  # no ratios
+                at = winding.value(2) if by_angle else ratio
+                return complex(np.interp(at, *zip(*points, strict=True)))
         self.builder.not_modelled.append(f"impedance correction table {number:g}, which it lacks")
         return 1

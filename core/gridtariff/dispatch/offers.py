@@ -26,7 +26,7 @@ TIE_RAMP = 1e-6 * TYPICAL_PRICE
 def cost_problems(network: Network) -> Iterator[Problem]:
     """What optimal dispatch needs of the generators."""
     units, live = network.generators, network.live["generators"]
-    flexible = live & (units.p_max_mw > np.minimum(units.p_min_mw, 0))
+    flexible = live & units.redispatch & (units.p_max_mw > np.minimum(units.p_min_mw, 0))
     yield from units.problems(
         flexible & np.isnan(units.marginal_cost) & (units.cost_curve == ""),
         "marginal_cost",
@@ -39,6 +39,8 @@ def cost_problems(network: Network) -> Iterator[Problem]:
         "has a p_min_mw of {value}, above its p_max_mw",
         "correct one of them",
     )
+    held = live & ~units.redispatch & np.isnan(units.p_mw)
+    yield from units.problems(held, "p_mw", "has no p_mw to be held at", "give it one")
     fix = "optimal dispatch needs a convex cost"
     yield from units.problems(
         live & (units.quadratic_cost < 0), "quadratic_cost", "is concave", fix

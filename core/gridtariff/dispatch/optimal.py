@@ -48,11 +48,14 @@ class OptimalDispatch(DispatchRule):
         order = {name: np.argsort(t.id.astype(str)) for name, t in network.tables.items()}
         back = {name: np.argsort(rows) for name, rows in order.items()}
         network = network.replace(**{n: t.take(order[n]) for n, t in network.tables.items()})
+        network = _with_units_held(network)
         flow, outage_limits = self._flow(network)
         for number, scenario in enumerate(scenarios):
             if number and self._starts_afresh():
                 flow, outage_limits = self._flow(network)
             demand_mw, capacity_mw = scenario.demand_mw(network), scenario.capacity_mw(network)
+            if not (free := network.generators.redispatch).all():
+                capacity_mw = np.where(free, capacity_mw, scenario.output_mw(network))
             try:
                 optimum = flow.solve(demand_mw, capacity_mw)
             except SolverError as error:
@@ -140,6 +143,15 @@ class SecureDispatch(OptimalDispatch):
                 f"{limit.name(network)} carries {flow_mw:,.6g} MW of {most_mw:,.6g}"
                 for limit, flow_mw, most_mw in broken
             )
+
+
+def _with_units_held(network: Network) -> Network:
+    """A unit's least output is never more than it has, so an endless one holds it at that."""
+    units = network.generators
+    if units.redispatch.all():
+        return network
+    p_min_mw = np.where(units.redispatch, units.p_min_mw, np.finfo(float).max)
+    return network.replace(generators=units.replace(p_min_mw=p_min_mw))
 
 
 def _infeasible(scenario: Scenario, found: list[str]) -> Problem:

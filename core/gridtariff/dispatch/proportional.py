@@ -74,7 +74,9 @@ class ProRataDispatch(DispatchRule):
         load_mw: FloatArray,
         loss_mw: FloatArray | None,
     ) -> Dispatch:
-        pattern_mw = scenario.capacity_mw(network)
+        units, pattern_mw = network.generators, scenario.capacity_mw(network)
+        if (takes := (units.p_max_mw == 0) & (units.p_min_mw < 0)).any():  # dispatchable loads
+            pattern_mw = np.where(takes, np.minimum(scenario.output_mw(network), 0), pattern_mw)
         if self.by == "zone":
             pattern_mw = _by_region(network, region, pattern_mw, load_mw, loss_mw)
         return _scale(network, scenario, pattern_mw, load_mw, loss_mw)

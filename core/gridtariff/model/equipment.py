@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from attrs import field
 
-from gridtariff.model.arrays import FloatArray, TextArray
+from gridtariff.model.arrays import BoolArray, FloatArray, TextArray
 from gridtariff.model.errors import Problem
-from gridtariff.model.table import Column, Table, column, numbers, texts
+from gridtariff.model.table import Column, Table, column, flags, numbers, texts
 
 # Beside real reactances, a smaller one costs the flows more digits than it changes.
 TIE_X_PU = 1e-9
@@ -231,6 +231,11 @@ class Generators(Table):
     name: TextArray = field(default="", converter=texts, metadata=column("text", "A label."))
     company: TextArray = field(
         default="", converter=texts, metadata=column("text", "Who pays its bill.")
+    )
+    redispatch: BoolArray = field(
+        default=True,
+        converter=flags,
+        metadata=column("flag", "False holds it at `p_mw` under `opf` and `scopf`."),
     )
 
     def _id_stems(self) -> Iterable[str]:

@@ -78,7 +78,7 @@ def numbers(values: Any) -> FloatArray:
 def flags(values: Any) -> BoolArray:
     cells = np.array(values)
     if cells.size and not (cells.dtype.kind in "biuf" and np.isin(cells, (0, 1)).all()):
-        raise InputError(Problem("in_service holds other values", "give True or False"))
+        raise InputError(Problem("a column of flags holds other values", "give True or False"))
     return cells.astype(bool)
 
 
