@@ -123,7 +123,7 @@ def test_a_faulty_register(tmp_path, text, message):
 
 def test_a_scale_that_differs_from_the_heading_is_named(tmp_path):
     results = run(grid(), **study(tmp_path, "branch,Annual cost (£m)\n" + COSTS, scale=1.03))
-    assert "a factor of 1e+06, and is multiplied by the scale 1.03 alone" in results.warnings[0]
+    assert "a factor of 1e+06, and it is multiplied by the scale 1.03 alone" in results.warnings[0]
 
 
 @pytest.mark.parametrize("date", ["2026-01-02", "02-Jan", "01/02/2026"])

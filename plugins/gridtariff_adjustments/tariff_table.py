@@ -36,6 +36,7 @@ class TariffTable:
     rows: dict[_Key, int]
     columns: dict[str, Any]
     """`tariff` is in money per MW and year, whatever the file's unit."""
+    warnings: tuple[str, ...]
 
     def row_of_users(self, bills: Bills) -> IntArray:
         """-1 for a user that it lacks. A row without kind or period serves any."""
@@ -71,6 +72,7 @@ class TariffTable:
 
     def doubts(self, bills: Bills, given: FloatArray) -> Iterator[str]:
         """`given` are its tariffs by user."""
+        yield from self.warnings
         both = np.isfinite(given) & (given != 0) & (bills.tariff != 0)
         factor = float(np.median(np.abs(bills.tariff[both] / given[both]))) if both.any() else 1.0
         if not 1 / OTHER_UNIT < factor < OTHER_UNIT:
@@ -143,4 +145,6 @@ def read_tariffs(
         problems.append(Problem("the table has no tariffs to use", fix, file=str(path)))
     if problems:
         raise InputError(*problems[:10])
-    return TariffTable(path, by, rows, table | {"line": lines})
+    # A run's own tariffs.csv has many more columns.
+    warnings = tuple(text for text in data.warnings if "columns are not used" not in text)
+    return TariffTable(path, by, rows, table | {"line": lines}, warnings)

@@ -58,6 +58,7 @@ class TableSource:
     scale: dict[str, float] = option(
         attrs.Factory(dict), help="Factors on columns in other units, as in `{ x_pu = 0.01 }`."
     )
+    totals: tuple[str, ...] | None = option(None, help="The labels of all its rows of totals.")
 
 
 @attrs.frozen
@@ -181,7 +182,7 @@ class TablesReader(TableFormat, Reader):
             encoding=self.encoding,
             day_first=self.day_first,
             scale={k: f for k, f in self._scale().items() if k in columns} | own.scale,
-            totals=self.totals,
+            totals=self.totals if own.totals is None else own.totals,
             sheet=place[1],
             columns=own.columns,
         )

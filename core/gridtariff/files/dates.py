@@ -10,6 +10,7 @@ from gridtariff.model.errors import Problem
 
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d{2})\b(.*)")
 _DATE_LIKE = re.compile(r"\d{4}[/.-]?\d\d?[/.-]?\d\d?\b|.*\b[A-Za-z]{3,9}\b.*\d")
+_UNTIL = re.compile(r"(?<=\d:\d\d) - \d.*")  # an interval is known by its start
 _MIDNIGHT = re.compile(r"(?<=[ T])24:00")
 _WHOLE_DATE = re.compile(r"\d{4}([/.-])\d\d?\1\d\d?(?!\d)|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2}")
 
@@ -35,6 +36,7 @@ def spell_dates(cells: Collection[str], day_first: bool | None) -> dict[str, str
                 continue
             day, month = (match[1], match[3]) if day_first else (match[3], match[1])
             iso = f"{match[4].rjust(3, '0').rjust(4, '2')}-{month:0>2}-{day:0>2}{match[5]}"
+        iso = _UNTIL.sub("", iso)
         iso, is_next_day = _MIDNIGHT.subn("00:00", iso, count=1)
         if len(iso) >= 8 and len(iso) < 60 and (moment := _parse(iso)):
             moments[cell] = moment + timedelta(days=is_next_day if moment.year < 9999 else 0)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import attrs
 
-from gridtariff.files.headings import Known
+from gridtariff.files.headings import Known, column_name
 from gridtariff.files.mentions import unit_alone
 from gridtariff.files.numbers import is_number, stands_for_empty
 from gridtariff.files.sheet import NO_DELIMITER, Remark, Row, Sheet, grid_rows, text_rows
@@ -136,6 +136,10 @@ class HeaderSearch:
         if body and self._is_row_of_units(headings, body[0]):
             below = body.pop(0)
             units = [unit_alone(below.cell(n)) for n in range(len(headings))]
+            place = (
+                f"{label} {below.line}"  # one may be merged over a column that seems to have none
+            )
+            remarks += [Remark(u, place, False, range(n, n + 1)) for n, u in enumerate(units) if u]
         width = max(n + 1 for n, heading in enumerate(headings) if heading)
         return Sheet(
             header=headings[:width],
@@ -167,7 +171,7 @@ class HeaderSearch:
             return False
         if all(name in self.known.names for name in lower_names):
             return not all(upper in self.known.names for upper, _ in others)
-        return not any(_is_value(name) or unit_alone(name) for name in lower_names)
+        return not any(_is_value(n) or unit_alone(n) or stands_for_empty(n) for n in lower_names)
 
     def _names_above(self, row: Row, headings: list[str]) -> bool:
         """Whether the headings of the values are only units, and their names are over them."""
@@ -184,8 +188,12 @@ class HeaderSearch:
                 labels.append(filled)
             elif spec and filled:
                 units.append(cell)
-        if not any(map(unit_alone, units)):
-            return False
+        if not units:
+            return (
+                bool(labels)
+                and not any(labels)
+                and all(stands_for_empty(c) for c in row.cells if c)
+            )
         # 000 is also a number, and £1,000 an amount.
         unlabelled = bool(labels) and not any(labels)
         return all(unit_alone(cell) and (unlabelled or not _is_value(cell)) for cell in units)
@@ -227,6 +235,9 @@ def _titles(row: Row, label: str, width: int) -> Iterator[Remark]:
     """A unit stands over one column, and words over all up to the next cell."""
     cells = _texts(row)
     filled = [n for n, cell in enumerate(cells) if cell]
+    if len(filled) == 2 and column_name(cells[filled[0]]) in ("unit", "units"):
+        yield Remark(f"Units: {cells[filled[1]]}", f"{label} {row.line}")
+        return
     for start, end in pairwise([*filled, width]):
         over = range(start, start + 1 if unit_alone(cells[start]) else end)
         is_for_all = filled[0] == 0 and (len(filled) == 1 or start == 0)

@@ -9,8 +9,8 @@ import attrs
 
 from gridtariff.files.mentions import mentions, only_states_units
 from gridtariff.files.numbers import is_number, stands_for_empty
+from gridtariff.files.row_labels import TOTAL
 from gridtariff.files.sheet import Remark, Row, Sheet
-from gridtariff.files.totals import TOTAL
 from gridtariff.files.workbooks.grid import NUMBER, UNKNOWN
 from gridtariff.model.errors import listing
 from gridtariff.model.table import Column
@@ -67,18 +67,24 @@ def _notes_below(rows: list[Row], wordy: set[int], lacking: set[int]) -> list[Ro
     """They start with "Source:" or the like, or with prose or a unit, and run to the end."""
     start = len(rows)
     for n in reversed(range(len(rows))):
-        text, line = _first(rows[n]), rows[n].line
-        prose = (
-            len(text.split()) >= PROSE_WORDS or ":" in text or (rows[n].after_gap and " " in text)
+        row, text = rows[n], _first(rows[n])
+        is_labelled = _NOTE.match(text) and (
+            row.line in wordy or (":" in text and text[0].isalpha())
         )
-        is_unit = mentions(text) and only_states_units(text)
-        if _NOTE.match(text) and (line in wordy or ":" in text):
+        if is_labelled or (row.line in lacking and _is_prose(row)):
             start = n
-        elif line not in wordy:
+        elif row.line not in wordy:
             break
-        elif line in lacking and (prose or is_unit) and not text[:4].isdigit():
-            start = n
     return rows[start:]
+
+
+def _is_prose(row: Row) -> bool:
+    """Commas may have cut it into cells, but a row of data with a cell missing is none."""
+    text, *rest = filter(None, row.cells)
+    if text[:4].isdigit() or any(map(_has_value, rest)) or (rest and not row.after_gap):
+        return False
+    is_unit = bool(mentions(text)) and only_states_units(text)
+    return is_unit or ":" in text or len(text.split()) >= PROSE_WORDS - row.after_gap
 
 
 def _section_headings(rows: list[Row], lacking: set[int]) -> list[Row]:

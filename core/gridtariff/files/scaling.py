@@ -5,71 +5,24 @@ A cell's own unit comes first, then the key `scale`, then the heading, and then 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from gridtariff.files.cells import Numbers
-from gridtariff.files.headings import Known, column_name, own_units, unit_in_name, unit_of
-from gridtariff.files.mentions import Mention, mentions, only_states_units
+from gridtariff.files.headings import Known, column_name
+from gridtariff.files.mentions import Force, mentions, splits
 from gridtariff.files.numbers import currency_of
-from gridtariff.files.sheet import Remark, Sheet
-from gridtariff.files.units import MONEY, Unit, readings
-from gridtariff.files.workbooks.grid import AS_STORED
-from gridtariff.model.arrays import FloatArray
+from gridtariff.files.remarks import claims
+from gridtariff.files.sheet import Sheet
+from gridtariff.files.targets import Size, Target, scale_fix
+from gridtariff.files.units import MONEY, readings
+from gridtariff.files.workbooks.grid import AS_STORED, NUMBER
+from gridtariff.model.arrays import BoolArray, FloatArray
 from gridtariff.model.errors import InputError, Problem, listing, suggest
-from gridtariff.model.table import Column
 
-# In a title, words for time, voltage or angle seldom give a column's unit.
-_IN_TITLES = ("", MONEY, "power", "energy", "ratio", "length")
-
-
-class Size(NamedTuple):
-    """A written unit, as a column takes it."""
-
-    factor: float
-    measure: str
-
-    def agrees(self, other: Size) -> bool:
-        return math.isclose(self.factor, other.factor) and self.measure == other.measure
-
-
-@attrs.frozen
-class Target:
-    """A column of numbers."""
-
-    name: str
-    position: int
-    spec: Column
-    is_other: bool
-
-    @property
-    def units(self) -> list[Unit]:
-        return own_units("" if self.is_other else self.name, self.spec)
-
-    @property
-    def measure(self) -> str:
-        return self.units[0].measure if self.units else ""
-
-    @property
-    def is_amount_of_money(self) -> bool:
-        """Not a price, as of a MWh or an hour."""
-        return self.measure == MONEY and dict(self.units[0].per) in ({}, {"time": 8760})
-
-    def size(self, text: str) -> Size | None:
-        """None if the text is no unit for this column."""
-        if self.spec.unit == "any":
-            return Size(1.0, "")
-        for unit in readings(text):
-            if not self.units and (unit.measure in ("", "ratio") or unit.factor == 1):
-                return Size(unit.factor, "")
-            for own in self.units:
-                if (factor := unit.factor_to(own)) is not None:
-                    return None if math.isnan(factor) else Size(factor, own.measure)
-        return None
+FAR_APART = 1e4  # times: a cell this much above the others was likely typed in full
 
 
 @attrs.define
@@ -79,56 +32,86 @@ class Scaling:
     targets: list[Target]
     problems: list[Problem] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
-    _currencies: dict[str, str] = attrs.field(factory=dict)
+    _given: dict[str, float] = attrs.field(factory=dict)
+    _currencies: dict[str, dict[str, str]] = attrs.field(factory=dict)
+    """For each set of columns that must have one currency, a column of each that it has."""
 
     def sizes(self, scale: float | Mapping[str, float] | None) -> dict[str, Size]:
         """What the plain numbers of each column are in."""
-        given = self._given(scale)
-        sizes = {t.name: size for t in self.targets if (size := self._from_heading(t, given))}
-        sizes |= self._from_remarks([t for t in self.targets if t.name not in given], sizes)
+        self._given = self._by_column(scale)
+        sizes = {t.name: size for t in self.targets if (size := self._from_heading(t))}
+        sizes = self._from_remarks(sizes) | sizes
         for target in self.targets:
-            measure = sizes.get(target.name, Size(1.0, target.measure)).measure
-            if target.name in given or target.name not in sizes:
-                sizes[target.name] = Size(given.get(target.name, 1.0), measure)
+            written = sizes.setdefault(target.name, target.plain)
+            if target.name in self._given:
+                sizes[target.name] = Size(self._given[target.name], written.measure)
         return sizes
 
     def applied(self, target: Target, size: Size, numbers: Numbers) -> FloatArray:
         factors = {}
         for cell, unit in numbers.units.items():
-            own = Size(1.0, size.measure) if unit == AS_STORED else target.size(unit)
-            if own is None or (own.measure != size.measure and target.units):
-                cause = f"'{cell.replace(chr(0), ' ')}' is not in {self._unit(target)}"
+            if (factor := self._factor_of_cell(target, size, unit)) is None:
+                cause = f"'{cell.replace(NUMBER, ' ')}' is not in {target.unit}"
                 numbers.faults[cell] = Problem(
                     cause, "give a plain number, or one with such a unit"
                 )
-                continue
-            self._note_currency(unit, target)
-            # A currency sign is no factor: £1.2 under the heading £m is 1.2 million.
-            is_sign = currency_of(unit) and own.factor == 1 and not readings(unit)[0].per
-            factors[cell] = size.factor if is_sign else own.factor
-        if not factors:
-            return _times(numbers.values, size.factor)
-        cells = self.sheet.column(target.position)
-        return _times(numbers.values, np.array([factors.get(c, size.factor) for c in cells]))
+            else:
+                factors[cell] = factor
+        cells = self.sheet.column(target.position) if factors else [""]
+        by_row = np.array([factors.get(cell, size.factor) for cell in cells])
+        self._check_sizes(target, size, numbers.values, by_row == size.factor)
+        return _times(numbers.values, by_row)
 
     def currency_problems(self) -> Iterator[Problem]:
-        found = dict(self._currencies)
-        if any(code.endswith("D") for code in found):
-            found.pop("$", None)
-        if len(found) > 1:
-            where = listing(f"{code} in {column}" for code, column in found.items())
-            fix = "convert all to one, in the file, or with a column's rate of exchange in scale"
-            cause = f"the money is in several currencies: {where}"
-            yield self.sheet.problem(cause, fix, self.sheet.header_line)
+        for scaled, found in self._currencies.items():
+            has_dollars = any(code.endswith("D") for code in found)
+            if len(found.keys() - {"$"} if has_dollars else found) > 1:
+                where = listing(f"{code} in column {name}" for code, name in found.items())
+                fix = "convert them to one"
+                if len(set(found.values())) > 1 and not scaled:
+                    fix += ", or give a column's rate of exchange in scale"
+                cause = f"the money is in several currencies: {where}"
+                yield self.sheet.problem(cause, fix, self.sheet.header_line)
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(f"{self.sheet.name}: {text}")
+
+    def _factor_of_cell(self, target: Target, column: Size, unit: str) -> float | None:
+        """What a cell leaves unsaid is the column's: £1.2 under the heading £m is 1.2 million."""
+        if unit == AS_STORED:
+            return column.per
+        own = target.size(unit)
+        if own is None or (own.measure != column.measure and target.units):
+            return None
+        self._note_currency(unit, target)
+        multiple = column.multiple if own.measure == MONEY and own.multiple == 1 else own.multiple
+        return multiple * (own.per if readings(unit)[0].per else column.per)
+
+    def _check_sizes(
+        self, target: Target, size: Size, values: FloatArray, is_plain: BoolArray
+    ) -> None:
+        if self._given.get(target.name, 1) != 1 and not is_plain.all():
+            self._warn(f"scale is not applied to the cells of {target.name} that have a unit")
+        plain = np.abs(values[np.isfinite(values) & (values != 0) & is_plain])
+        if not len(plain) or target.name in self._given:
+            return
+        if size.multiple >= 1e3 and plain.max() > FAR_APART * np.median(plain):
+            self._warn(
+                f"{plain.max():,.10g} in {target.name} is multiplied like the far smaller others"
+            )
+        fraction = 1 if target.is_other else 0.3 * target.spec.percent
+        if size.factor == 0.01 and plain.max() <= fraction:
+            self._warn(
+                f"{target.name} is read in percent, so it is at most {plain.max():g}%; if its"
+                " numbers are fractions already, give it the scale 1"
+            )
 
     def _note_currency(self, unit: str, target: Target) -> None:
         if currency := currency_of(unit):
-            self._currencies.setdefault(currency, f"column {target.name}")
+            group = target.name if target.name in self._given else ""
+            self._currencies.setdefault(group, {}).setdefault(currency, target.name)
 
-    def _unit(self, target: Target) -> str:
-        return unit_of("" if target.is_other else target.name, target.spec) or "a known unit"
-
-    def _given(self, scale: float | Mapping[str, float] | None) -> dict[str, float]:
+    def _by_column(self, scale: float | Mapping[str, float] | None) -> dict[str, float]:
         if scale is None:
             return {}
         if isinstance(scale, Mapping):
@@ -144,143 +127,102 @@ class Scaling:
             raise InputError(Problem("one scale cannot be for all columns of this table", fix))
         return dict.fromkeys((t.name for t in chosen), scale)
 
-    def _written(self, target: Target) -> list[str]:
-        """The units in a column's heading and under it. One that is part of our name is ours."""
-        heading, below = self.sheet.header[target.position], self.sheet.units[target.position]
-        if below or heading in self.known.names:
-            return [below] if below else []
-        if not target.is_other:
-            if column_name(heading) == target.name:
-                return [m.text for m in mentions(heading) if not column_name(m.text)]
-            name, unit = self.known.with_unit(heading)
-            if name == target.name:
-                return [unit]
-        return [mention.text for mention in mentions(heading)]
-
-    def _from_heading(self, target: Target, given: Mapping[str, float]) -> Size | None:
-        written = self._written(target)
-        if len(written) > 1 and target.size(" ".join(written)):  # Cost (£), thousands
-            written = [" ".join(written)]
-        sizes = {size: unit for unit in written if (size := target.size(unit))}
+    def _in_heading(self, target: Target) -> tuple[list[str], list[str]]:
+        """The units that a heading gives, and those that it may. One in our own name is ours."""
         heading = self.sheet.header[target.position]
-        if target.name in given:
-            for size, unit in sizes.items():
-                if size.factor != 1 and not math.isclose(size.factor, given[target.name]):
-                    self.warnings.append(
-                        f"{self.sheet.name}: '{heading}' is in {unit}, a factor of"
-                        f" {size.factor:g}, and is multiplied by the scale {given[target.name]:g}"
-                        " alone"
-                    )
-        elif written and len(sizes) != 1:
+        if heading in self.known.names or column_name(heading) == "rate_a":
+            return [], []
+        if target.is_other:
+            groups = {name.casefold() for name in self.known.names}
+            if units := [unit for stem, unit in splits(heading) if stem.casefold() in groups]:
+                return units[:1], []
+        elif column_name(heading) == target.name:
+            return [m.text for m in mentions(heading) if not column_name(m.text)], []
+        elif (found := self.known.with_unit(heading))[0] == target.name:
+            return [found[1]], []
+        sure = [mention.text for mention in mentions(heading) if mention.force]
+        last = [
+            m.text
+            for m in mentions(heading)
+            if m.force is Force.FAINT and len(m.text) > target.is_other
+        ]
+        return sure, [text for text in last if heading.endswith(text) or "/" in text]
+
+    def _from_heading(self, target: Target) -> Size | None:
+        heading, below = self.sheet.header[target.position], self.sheet.units[target.position]
+        written, faint = self._in_heading(target)
+        written += [below] * bool(below)
+        size = target.joint_size(written)
+        possible = [
+            u for u in faint if (s := target.size(u)) and not s.agrees(size or target.plain)
+        ]
+        if target.name in self._given:
+            self._overridden(target, size, f"'{heading}'")
+        elif written and not size:
             self._unfit_heading(target, heading, written)
-        elif sizes:
-            self._note_currency(next(iter(sizes.values())), target)
-        return next(iter(sizes), None)
+        elif possible:
+            cause = f"'{heading}' may be in {possible[0]}"
+            self._stop(cause, scale_fix([target], possible[0]), target)
+        else:
+            for unit in written:
+                self._note_currency(unit, target)
+        return size
+
+    def _stop(self, cause: str, fix: str, target: Target) -> None:
+        self.problems.append(self.sheet.problem(cause, fix, self.sheet.header_line, target.name))
+
+    def _overridden(self, target: Target, size: Size | None, source: str) -> None:
+        given = self._given[target.name]
+        if size and size.factor != 1 and not np.isclose(size.factor, given, atol=0):
+            self._warn(
+                f"{source} gives {target.name} a factor of {size.factor:g}, and it is multiplied"
+                f" by the scale {given:g} alone"
+            )
 
     def _unfit_heading(self, target: Target, heading: str, written: list[str]) -> None:
         measures = {unit.measure for text in written for unit in readings(text)}
-        if measures == {"time"} and target.measure != "time":  # Load (hour), Cost (years 1-5)
+        is_period = (
+            all(text.startswith(f"{MONEY}/") for text in written) and target.measure != MONEY
+        )
+        if is_period or (measures == {"time"} and target.measure != "time"):  # Monthly peak
             return
-        cause = f"'{heading}' is in {listing(written)}, and the column takes {self._unit(target)}"
-        if target.measure == MONEY and measures.isdisjoint((MONEY, "")):
-            self.warnings.append(f"{self.sheet.name}: {cause}; its numbers are taken as they are")
+        cause = f"'{heading}' is in {' and '.join(written)}, and the column takes {target.unit}"
+        if target.measure == MONEY and measures.isdisjoint((MONEY, "")):  # lengths may be weights
+            self._warn(f"{cause}; its numbers are taken as they are")
         else:
-            line = self.sheet.header_line
-            self.problems.append(self.sheet.problem(cause, _fix([target]), line, target.name))
+            self._stop(cause, scale_fix([target], written[0]), target)
 
-    def _from_remarks(self, free: list[Target], headed: Mapping[str, Size]) -> dict[str, Size]:
+    def _from_remarks(self, headed: Mapping[str, Size]) -> dict[str, Size]:
         found: dict[str, Size] = {}
-        for remark in self.sheet.remarks:
-            for mention in mentions(remark.text):
-                if not any(unit.measure in _IN_TITLES for unit in readings(mention.text)):
-                    continue
-                sure, doubtful = self._concerned(remark, mention, free, headed)
-                doubtful += [t for t, s in sure.items() if not s.agrees(found.get(t.name, s))]
-                found |= {target.name: size for target, size in sure.items()}
-                self._report(remark, mention, sure, doubtful)
+        for remark, unit, sure, doubtful in claims(self.sheet, self.targets, headed):
+            source, scaled = f"'{remark.text[:80]}'", []
+            for target, size in sure.items():
+                known = found.get(target.name, target.plain)
+                if target.name in self._given:
+                    self._overridden(target, size, source)
+                elif known != target.plain and size != target.plain and not size.agrees(known):
+                    doubtful.append(target)
+                elif size.factor != 1:
+                    scaled.append(target.name)
+                found[target.name] = known if size == target.plain else size
+            for target in doubtful:  # with a scale, energy is still energy
+                found.setdefault(
+                    target.name, Size(1.0, (target.size(unit) or target.plain).measure)
+                )
+            if unsettled := [target for target in doubtful if target.name not in self._given]:
+                names = listing(target.name for target in unsettled)
+                cause = f"{source} speaks of {unit}, which may be the unit of {names}"
+                fix = scale_fix(unsettled, unit)
+                self.problems.append(Problem(cause, fix, file=self.sheet.file, place=remark.place))
+            elif scaled:
+                self._warn(
+                    f"{listing(scaled)} is read in {unit}, from {source}; scale overrides that"
+                )
         return found
 
-    def _concerned(
-        self, remark: Remark, mention: Mention, free: list[Target], headed: Mapping[str, Size]
-    ) -> tuple[dict[Target, Size], list[Target]]:
-        """The columns that are in a remark's unit, and those that may be."""
-        taken = {n for r in self.sheet.remarks if mentions(r.text) for n in r.over if remark.over}
-        alike = [
-            t for t in self._alike(mention) if t.position in remark.over or t.position not in taken
-        ]
-        sizes = {target: target.size(mention.text) for target in alike}
-        if any(sizes.values()):  # £/MWh is then not for the column of £/h
-            alike = [target for target in alike if sizes[target]]
-        own = {t: headed.get(t.name) or _in_name(t) for t in alike}
-        agreeing = [
-            t for t in alike if (size := sizes[t]) and (mine := own[t]) and size.agrees(mine)
-        ]
-        named = [t for t in alike if t.position in remark.over] or [
-            t for t in alike if len(alike) > 1 and t.name in column_name(remark.text)
-        ]
-        is_stated = mention.stated and (remark.is_title or only_states_units(remark.text))
-        sure, doubtful = {}, []
-        for target in (t for t in alike if t in free and t not in agreeing):
-            size, is_meant = sizes[target], target in named or not named
-            if own[target]:
-                doubtful += [target] * (is_stated and is_meant and not agreeing)
-            elif size and is_stated and is_meant and _is_plain(mention, target, size):
-                sure[target] = size
-            elif not (size and size.agrees(Size(1.0, target.measure))) and (size or is_stated):
-                doubtful.append(target)
-        return sure, doubtful
 
-    def _alike(self, mention: Mention) -> list[Target]:
-        """The columns of a unit's measure. A bare "thousands" is for money, if there is any."""
-        measures = {unit.measure for unit in readings(mention.text)}
-        alike = [t for t in self.targets if measures & {unit.measure for unit in t.units}]
-        alike = alike or [t for t in self.targets if t.is_other and MONEY not in measures]
-        if not alike and "" in measures:
-            return [t for t in self.targets if t.measure == MONEY] or [
-                t for t in self.targets if t.measure == "power"
-            ]
-        return alike
-
-    def _report(
-        self, remark: Remark, mention: Mention, sure: dict[Target, Size], doubtful: list[Target]
-    ) -> None:
-        if doubtful:
-            names = listing(target.name for target in doubtful)
-            cause = (
-                f"'{remark.text[:80]}' speaks of {mention.text}, which may be the unit of {names}"
-            )
-            self.problems.append(
-                Problem(cause, _fix(doubtful), file=self.sheet.file, place=remark.place)
-            )
-        elif scaled := [target.name for target, size in sure.items() if size.factor != 1]:
-            self.warnings.append(
-                f"{self.sheet.name}: {listing(scaled)} is read in {mention.text}, from"
-                f" '{remark.text[:80]}'; the key scale overrides that"
-            )
-
-
-def _in_name(target: Target) -> Size | None:
-    is_named = not target.is_other and unit_in_name(target.name)
-    return Size(1.0, target.measure) if is_named else None
-
-
-def _is_plain(mention: Mention, target: Target, size: Size) -> bool:
-    """A title's £m is not for a price, nor its "thousands" for MW, unless it says so."""
-    unit = readings(mention.text)[0]
-    if size.factor == 1 or unit.per:
-        return True
-    return target.is_amount_of_money if target.measure == MONEY else bool(unit.measure)
-
-
-def _fix(targets: list[Target]) -> str:
-    if targets[0].is_other:
-        return "check the key unit, or give the factor to it in scale; scale = 1 leaves them alone"
-    keys = ", ".join(f"{target.name} = 1" for target in targets)
-    return f"give each factor in scale, beside the key that names this file; {{ {keys} }} is none"
-
-
-def _times(values: FloatArray, factor: float | FloatArray) -> FloatArray:
+def _times(values: FloatArray, factor: FloatArray) -> FloatArray:
     """45,000 kW are exactly 45 MW, which a product with 0.001 need not give."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        divisor = np.round(1 / np.asarray(factor, dtype=float))
+        divisor = np.round(1 / factor)
         return np.where(np.abs(divisor * factor - 1) < 1e-15, values / divisor, values * factor)

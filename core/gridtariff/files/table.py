@@ -13,11 +13,13 @@ import numpy as np
 from gridtariff.files import workbooks
 from gridtariff.files.cells import Numbers, read_labels, read_numbers
 from gridtariff.files.header import HeaderSearch
-from gridtariff.files.headings import Known, header_problems, name_columns
+from gridtariff.files.headings import Known, column_name, header_problems, name_columns
+from gridtariff.files.mentions import Force, mentions
 from gridtariff.files.notes import without_notes
-from gridtariff.files.numbers import decimal_mark
-from gridtariff.files.scaling import Scaling, Target
-from gridtariff.files.sheet import Sheet, listed_sheet
+from gridtariff.files.numbers import currency_of, decimal_mark
+from gridtariff.files.scaling import Scaling
+from gridtariff.files.sheet import Remark, Row, Sheet, listed_sheet
+from gridtariff.files.targets import Target
 from gridtariff.files.text import read_text
 from gridtariff.files.totals import Totals
 from gridtariff.model.errors import SPREADSHEET_DATE, InputError, Problem, listing, suggest
@@ -72,6 +74,7 @@ class TableData:
     warnings: tuple[str, ...]
     measures: Mapping[str, str] = attrs.field(factory=dict)
     """What each column of numbers turned out to measure, such as "power" or "energy"."""
+    totals_are_listed: bool = False
 
 
 def read_table(
@@ -132,7 +135,7 @@ def interpret(sheet: Sheet, known: Known, layout: TableLayout, warnings: list[st
     if any(spec.required and name not in names for name, spec in known.columns.items()):
         raise InputError(*problems, *_overlong_rows(sheet))
 
-    sheet, numbers = _data_rows(sheet, specs, known, layout, problems, warnings)
+    sheet, numbers, listed = _data_rows(sheet, specs, known, layout, problems, warnings)
     problems += _overlong_rows(sheet)
     targets = [Target(names[n], n, specs[n], names[n] not in known.columns) for n in numbers]
     scaling = Scaling(sheet, known, targets, problems, warnings)
@@ -153,7 +156,7 @@ def interpret(sheet: Sheet, known: Known, layout: TableLayout, warnings: list[st
         sheet.file, np.array([r.line for r in sheet.rows], dtype=np.intp), sheet.row_label
     )
     measures = {name: size.measure for name, size in sizes.items()}
-    return TableData(values, origin, tuple(problems), tuple(warnings), measures)
+    return TableData(values, origin, tuple(problems), tuple(warnings), measures, listed)
 
 
 def _data_rows(
@@ -163,8 +166,8 @@ def _data_rows(
     layout: TableLayout,
     problems: list[Problem],
     warnings: list[str],
-) -> tuple[Sheet, dict[int, Numbers]]:
-    """The sheet without its notes and totals, and its numbers by the position of their column."""
+) -> tuple[Sheet, dict[int, Numbers], bool]:
+    """Without notes and totals; its numbers by column; and whether the study lists its totals."""
     if sheet.file:
         sheet, said = without_notes(sheet, specs)
         warnings += said
@@ -173,11 +176,31 @@ def _data_rows(
     mark = mark or decimal_mark(chain.from_iterable(cells.values()), sheet.delimiter)
     numbers = {n: read_numbers(texts, mark) for n, texts in cells.items()}
     if not sheet.file:
-        return sheet, numbers
+        return sheet, numbers, True
     totals = Totals(sheet, specs, numbers, known.others is not None, problems, warnings)
     kept = totals.data_rows(layout.totals)
     numbers = {n: each._replace(values=each.values[kept]) for n, each in numbers.items()}
-    return attrs.evolve(sheet, rows=list(compress(sheet.rows, kept))), numbers
+    remarks = (*sheet.remarks, *_units_among_rows(sheet, specs, list(compress(sheet.rows, ~kept))))
+    return (
+        attrs.evolve(sheet, rows=list(compress(sheet.rows, kept)), remarks=remarks),
+        numbers,
+        totals.is_settled,
+    )
+
+
+def _units_among_rows(
+    sheet: Sheet, specs: Mapping[int, Column], totals: list[Row]
+) -> Iterator[Remark]:
+    """In a column of units, and in a label such as "Total (£m)"."""
+    for n, heading in enumerate(sheet.header):
+        if n not in specs and column_name(heading) in ("unit", "units", "currency"):
+            for text in sorted(set(sheet.column(n))):
+                if any(mention.force is Force.STATED for mention in mentions(text)):
+                    yield Remark(f"{heading}: {text}", f"column {heading}")
+    for row in totals[-1:]:
+        label = next(filter(None, row.cells))
+        if not label[-1].isdigit() and any(currency_of(each.text) for each in mentions(label)):
+            yield Remark(label, f"{sheet.row_label} {row.line}", is_title=False)
 
 
 def _cell_problems(

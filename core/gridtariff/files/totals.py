@@ -1,37 +1,25 @@
 """Rows of totals, subtotals and means, which would count everything twice.
 
-A row is one if its values are those of the rows before it, and its label is no ordinary one.
+A row is one if its values are those of a block of other rows, and its label is no ordinary one.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from gridtariff.files.cells import Numbers
-from gridtariff.files.sheet import Row, Sheet
+from gridtariff.files.row_labels import MANY, Label, Marks, marks_of
+from gridtariff.files.sheet import Sheet
 from gridtariff.files.workbooks.grid import UNKNOWN
 from gridtariff.model.arrays import BoolArray, FloatArray
 from gridtariff.model.errors import Problem, listing
 from gridtariff.model.table import Column
 
-_SUMS = (
-    r"(?:sub-?|zwischen|gesamt)?(?:total[es]?|totales|totaal|totalt|totais|sum|summ[ae]|somm[ae]"
-    r"|soma|suma)|gesamt|insgesamt|razem|celkem|toplam|yhteensä|i alt|итого|всего|合计|合計"
-)
-_STATISTICS = (
-    r"average|avg|mean|median|max|maximum|min|minimum|peak|count|m[eé]di[ao]|promedio|moyenne"
-    r"|mittel(?:wert)?|durchschnitt|m[aá]xim[ao]|m[ií]nim[ao]"
-)
-TOTAL = re.compile(rf"(?<![^\W_])(?:{_SUMS})(?![^\W_])", re.IGNORECASE)
-_WORD = re.compile(rf"(?<![^\W_])(?:{_SUMS}|{_STATISTICS})(?![^\W_])", re.IGNORECASE)
-_BARE = re.compile(rf"\W*(?:grand )?(?:{_SUMS})\W*", re.IGNORECASE)
-ROUNDED = 0.02  # of a total: it and its parts are shown with few digits
-EXACT = 1e-4
-MANY = 12  # rows: among fewer, one may well be called "peak", or be the others' sum by chance
+# How nearly a total must match: the more its label says, the less its value need.
+ROUNDED, NEAR, EXACT = 0.02, 2e-3, 1e-4
 KEY = (
     "list the labels of all rows of totals in the key totals, or set totals = [] if there are none"
 )
@@ -48,152 +36,174 @@ class Totals:
     """Whether rows are hours or scenarios, and not things."""
     problems: list[Problem] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
-    _is_data: BoolArray = attrs.field(init=False)
-    _values: FloatArray = attrs.field(init=False)
+    is_settled: bool = False
+    """Whether the study's list of totals holds."""
+    _marks: Marks = attrs.field(init=False)
+    _blocks: Blocks = attrs.field(init=False)
 
-    def data_rows(self, labels: Sequence[str] | None) -> BoolArray:
-        """`labels` are those of the totals, if the study gives them."""
-        rows = self.sheet.rows
-        self._is_data = np.ones(len(rows), dtype=bool)
-        if labels is not None:
-            wanted = {label.casefold() for label in labels}
-            for n, row in enumerate(rows):
-                self._is_data[n] = not wanted & {t.casefold() for t in self._labels(row) or [""]}
-        elif self.numbers and len(rows) > 1:
-            self._values = np.column_stack([each.values for each in self.numbers.values()])
-            self._values[np.isinf(self._values)] = np.nan
-            self._search()
-        if left_out := [rows[n] for n in np.flatnonzero(~self._is_data)]:
-            named = listing((self._named(row) for row in left_out), 5)
+    def data_rows(self, listed: Sequence[str] | None) -> BoolArray:
+        """`listed` are the labels of the totals. If one is not found, the list is not trusted."""
+        if not (self.numbers and self.sheet.rows):
+            return np.ones(len(self.sheet.rows), dtype=bool)
+        self._marks = marks_of(self.sheet, self.specs, self.numbers, is_series=self.is_series)
+        values = np.column_stack([each.values for each in self.numbers.values()])
+        self._blocks = blocks = Blocks.of(values, [row.after_gap for row in self.sheet.rows])
+        first = [text.casefold() for text in self._marks.first]
+        wanted = {label.casefold() for label in listed or ()}
+        self.is_settled = listed is not None and wanted <= set(first)
+        for n, text in enumerate(first):
+            if text in wanted or (not self.is_settled and self._is_total(n)):
+                blocks.leave_out(n)
+        if left_out := listing(map(self._named, np.flatnonzero(~blocks.is_data)), 5):
             self.warnings.append(
-                f"{self.sheet.name}: these rows are totals or the like, and are left out: {named}"
+                f"{self.sheet.name}: these rows are totals or the like, and are left out: {left_out}"
             )
-        return self._is_data
+        return blocks.is_data
 
-    def _named(self, row: Row) -> str:
-        return f"{row.line}" + "".join(f" ('{text[:30]}')" for text in self._labels(row)[:1])
+    def _named(self, n: int) -> str:
+        text = self._marks.first[n]
+        return f"{self.sheet.rows[n].line}" + f" ('{text[:30]}')" * bool(text)
 
-    def _labels(self, row: Row) -> list[str]:
-        """Its cells of text, be they in a column of numbers."""
-        return [
-            cell
-            for n, cell in enumerate(row.cells)
-            if cell not in ("", UNKNOWN)
-            and (n not in self.numbers or cell in self.numbers[n].faults)
-        ]
+    def _is_total(self, n: int) -> bool:
+        label, blocks = self._marks.label[n], self._blocks
+        if label is Label.PLAIN:
+            return n >= len(self.sheet.rows) - 5 and self._is_unmarked_total(n)
+        if label is Label.SUM_OF_ITS_ID:
+            return blocks.is_sum_of(n, self._marks.same_id_from[n], n, NEAR)
+        if label is Label.SUM_WITH_IDS:
+            if blocks.is_sum(n, NEAR):
+                self._doubt(n, "this is a row of totals, unless it is their sum by chance")
+            return False
+        if self._adds_up(n, label) or self._is_statistic(n, label):
+            return True
+        self._check_mismatch(n, label)
+        return False
 
-    def _search(self) -> None:
-        rows = self.sheet.rows
-        labels = [self._labels(row) for row in rows]
-        words = {text for text in {t for each in labels for t in each} if _WORD.search(text)}
-        worded = np.array([not words.isdisjoint(each) for each in labels])
-        blank, untimely = self._blank(labels), self._untimely()
-        if worded.mean() > 0.5 and len(rows) > MANY:  # a column such as "Basis: average"
-            worded = np.array([any(map(TOTAL.search, each)) for each in labels])
-            worded &= worded.mean() <= 0.5
-        odd = worded | blank | untimely
-        if self.is_series and not any(labels):
-            odd[-5:] = True
-        last_plain = int(np.flatnonzero(~odd)[-1]) if not odd.all() else -1
-        for n in np.flatnonzero(odd).tolist():
-            if n or not self.is_series or labels[0]:
-                self._judge(n, labels[n], worded[n], blank[n], untimely[n], at_end=n > last_plain)
+    def _adds_up(self, n: int, label: Label) -> bool:
+        if label is Label.STATISTIC:
+            return False
+        if label in (Label.BLANK, Label.NO_TIME):
+            return self._blocks.is_sum(n, NEAR)
+        tolerance = ROUNDED if label is Label.SUM else NEAR
+        return (
+            UNKNOWN in self.sheet.rows[n].cells
+            or self._blocks.is_sum(n, tolerance, worded=True)
+            or self._blocks.is_sum_of(n, n + 1, self._marks.next_marked[n], tolerance)
+            or (n == 0 and self._blocks.is_sum_of(n, 1, len(self.sheet.rows), tolerance))
+        )
 
-    def _blank(self, labels: list[list[str]]) -> BoolArray:
-        """The few rows with no label at all, or without one that is required."""
-        blank = np.array([not each for each in labels])
-        for n, spec in self.specs.items():
-            if spec.required and spec.kind != "number":
-                blank |= np.array([not cell for cell in self.sheet.column(n)])
-        return blank if blank.mean() <= 0.5 else np.zeros_like(blank)
-
-    def _untimely(self) -> BoolArray:
-        """The few rows of a series that have words where the others have a time or a count."""
-        found = np.zeros(len(self.sheet.rows), dtype=bool)
-        for n, spec in self.specs.items():
-            is_name = self.sheet.header[n].lower() in ("scenario", "period") and len(found) <= MANY
-            if self.is_series and spec.kind != "number" and not is_name:
-                cells = self.sheet.column(n)
-                timed = np.array([cell[:1].isdigit() and not _WORD.search(cell) for cell in cells])
-                if timed[: max(len(cells) // 2, 2)].all():
-                    found |= ~timed & np.array([bool(cell) for cell in cells])
-        return found
-
-    def _judge(
-        self, n: int, labels: list[str], worded: bool, blank: bool, untimely: bool, *, at_end: bool
-    ) -> None:
-        row = self.sheet.rows[n]
-        says_sum = any(map(TOTAL.search, labels))
-        set_apart = at_end and (row.after_gap or not self._is_data[n - 1])
-        is_plain = not (worded or blank or untimely or set_apart)
-        kind = self._kind(n, EXACT if is_plain or not (worded or untimely) else ROUNDED)
-        if says_sum and UNKNOWN in row.cells:
-            kind = "sum"
-        if kind == "sum":
-            is_total = not is_plain or n >= MANY // 2
-        elif self.is_series:
-            is_total = bool(kind) and (
-                untimely or set_apart or (at_end and not is_plain and n >= MANY)
-            )
+    def _is_statistic(self, n: int, label: Label) -> bool:
+        """A scenario may well be called "peak", so there its label is not enough."""
+        if n < max(self._marks.last_plain, len(self.sheet.rows) - MANY):
+            return False
+        if self.is_series:
+            is_odd = self._marks.untimely[n] or label is Label.BLANK or self._is_set_apart(n)
         else:
-            is_total = bool(kind) and worded and (blank or self._has_one_label(row)) and at_end
-        if is_total and not (self.is_series or blank or self._has_one_label(row)):
-            self._doubt(row, "this is a row of totals, unless it is their sum by chance")
-        elif is_total or (untimely and set_apart and worded):
-            self._is_data[n] = False
-        elif untimely or (self.is_series and blank and at_end):
-            self._doubt(row, "this row has no time like the others, and is not their total")
-        elif any(map(_BARE.fullmatch, labels)) and self._has_one_label(row) and n:
-            self._doubt(row, "this row is called a total, and the rows above do not add up to it")
-        elif kind and self.is_series and (worded or kind == "sum") and at_end:
+            is_odd = label is Label.STATISTIC
+        return bool(is_odd) and self._blocks.is_statistic(n, ROUNDED)
+
+    def _is_set_apart(self, n: int) -> bool:
+        return n > 0 and (self.sheet.rows[n].after_gap or not self._blocks.is_data[n - 1])
+
+    def _is_unmarked_total(self, n: int) -> bool:
+        """One of the last rows of a series, which is the sum of the others to the digit."""
+        if not self.is_series:
+            return False
+        is_sum, is_set_apart = self._blocks.is_sum(n, EXACT), self._is_set_apart(n)
+        if not self._marks.first[n] and is_set_apart and self._blocks.is_statistic(n, EXACT):
+            return True
+        if is_sum and not self._marks.first[n] and (is_set_apart or n >= MANY // 2):
+            return True
+        if is_sum and n == len(self.sheet.rows) - 1 and not self._marks.first[n][:1].isdigit():
             self.warnings.append(
-                f"{self.sheet.name}: row {self._named(row)} is the {kind} of the others, and is"
-                f" read as data; if it is none, {KEY}"
+                f"{self.sheet.name}: row {self._named(n)} is the sum of the others, and is read as"
+                f" data; if it is a total, {KEY}"
             )
+        return False
 
-    def _has_one_label(self, row: Row) -> bool:
-        """A total has no bus of its own."""
-        ids = [n for n, spec in self.specs.items() if spec.kind == "id" and row.cell(n)]
-        return all(_WORD.search(row.cell(n)) for n in ids)
+    def _check_mismatch(self, n: int, label: Label) -> None:
+        at_end = n > self._marks.last_plain
+        if self._marks.untimely[n] or (self.is_series and label is Label.BLANK and at_end):
+            self._doubt(n, "this row has no time like the others, and is not their total")
+        elif label in (Label.SUM, Label.SUM_AND_MORE) and self._blocks.is_large(
+            n, label is Label.SUM
+        ):
+            self._doubt(n, "this row is called a total, and the rows above do not add up to it")
 
-    def _doubt(self, row: Row, cause: str) -> None:
-        self.problems.append(self.sheet.problem(cause, f"remove it, or {KEY}", row.line))
+    def _doubt(self, n: int, cause: str) -> None:
+        line = self.sheet.rows[n].line
+        self.problems.append(self.sheet.problem(cause, f"remove it, or {KEY}", line))
 
-    def _kind(self, n: int, tolerance: float) -> str:
-        """What the row's values are of a block of others: "sum", "mean" and so on, or ""."""
-        own = self._values[n]
+
+@attrs.define
+class Blocks:
+    """Sums over runs of rows. Rows are left out from the top down."""
+
+    values: FloatArray
+    is_data: BoolArray
+    _before: FloatArray
+    """The sum of the rows before each."""
+    _gap: list[int]
+    """For each row, the first since an empty one."""
+    _left_out: FloatArray
+    _run: tuple[int, int] = (0, 0)
+    """The rows of data before the last total."""
+    _start: int = 0
+
+    @classmethod
+    def of(cls, values: FloatArray, after_gap: Sequence[bool]) -> Blocks:
+        values = np.where(np.isfinite(values), values, np.nan)
+        before = np.vstack([np.zeros(values.shape[1]), np.nancumsum(values, axis=0)])
+        gap = np.maximum.accumulate(np.arange(len(values)) * np.array(after_gap)).tolist()
+        return cls(values, np.ones(len(values), dtype=bool), before, gap, np.zeros(values.shape[1]))
+
+    def leave_out(self, n: int) -> None:
+        self.is_data[n], self._left_out = False, self._left_out + np.nan_to_num(self.values[n])
+        self._run, self._start = (self._start, n) if n > self._start else self._run, n + 1
+
+    def _above(self, n: int) -> Iterator[tuple[int, int]]:
+        """The rows since the last total, and since a gap."""
+        first, end = (self._start, n) if n > self._start else self._run
+        yield first, end
+        if end and self._gap[end - 1] > first:
+            yield self._gap[end - 1], end
+
+    def _matches(self, n: int, expected: FloatArray, tolerance: float) -> BoolArray:
+        """For each of the row's numbers."""
+        own = self.values[n]
         filled = np.isfinite(own) & (own != 0)
-        for kind, values in self._aggregates(n) if filled.any() else ():
-            equal = np.abs(values - own)[filled] <= tolerance * np.abs(own[filled])
-            # A total of costs may stand beside the mean of their lifetimes.
-            if equal.all() or (equal.any() and tolerance == ROUNDED):
-                return kind
-        return ""
+        return np.asarray(np.abs(expected - own)[filled] <= tolerance * np.abs(own[filled]))
 
-    def _aggregates(self, n: int) -> Iterator[tuple[str, FloatArray]]:
-        blocks = [self._values[rows][self._is_data[rows]] for rows in self._blocks(n)]
-        for block in blocks:
-            if len(block) > 1 or (len(block) and TOTAL.search(" ".join(self.sheet.rows[n].cells))):
-                yield "sum", np.nansum(block, axis=0)
-        for block in (np.ma.masked_invalid(block) for block in blocks if len(block) > 1):
-            yield "mean", block.mean(axis=0).filled(np.nan)
-            yield "largest", block.max(axis=0).filled(np.nan)
-            yield "least", block.min(axis=0).filled(np.nan)
-            yield "median", np.median(block.filled(np.nan), axis=0)
-            yield "count", block.count(axis=0).astype(float)
+    def _whole(self, n: int) -> FloatArray:
+        return np.asarray(self._before[n] - self._left_out)
 
-    def _blocks(self, n: int) -> Iterator[slice]:
-        """The rows since the last total, since a gap, and since the top; and those that follow."""
-        rows, end = self.sheet.rows, n
-        while end and not self._is_data[end - 1]:
-            end -= 1
-        start = gap = max(end - 1, 0)
-        while start and self._is_data[start - 1]:
-            start -= 1
-        while gap > start and not rows[gap].after_gap:
-            gap -= 1
-        yield from (slice(first, end) for first in dict.fromkeys((start, gap)))
-        if start and (end < n or n >= len(rows) - MANY):
-            yield slice(0, end)
-        if n == 0:
-            yield slice(1, None)
+    def is_sum_of(self, n: int, first: int, end: int, tolerance: float) -> bool:
+        total = self._before[end] - self._before[first]
+        return end - first > 1 and bool(self._matches(n, total, tolerance).any())
+
+    def is_sum(self, n: int, tolerance: float, *, worded: bool = False) -> bool:
+        """A row that says so may add up one row, and give a mean lifetime beside its sum."""
+        sums = [
+            self._before[end] - self._before[first]
+            for first, end in self._above(n)
+            if end - first > 1
+            or (worded and end > first and (first or n > 1 or tolerance == ROUNDED))
+        ]
+        sums += [self._whole(n)] * (self._start > 0 and n > 2)
+        found = (self._matches(n, total, tolerance) for total in sums)
+        return any(each.any() and (worded or each.all()) for each in found)
+
+    def is_large(self, n: int, is_bare: bool) -> bool:
+        """Whether it would about double a column."""
+        own, whole = self.values[n], self._whole(n)
+        return n > 0 and (is_bare or (n > 1 and bool(((own > 0.9 * whole) & (whole > 0)).any())))
+
+    def is_statistic(self, n: int, tolerance: float) -> bool:
+        block = np.ma.masked_invalid(self.values[:n][self.is_data[:n]])
+        if len(block) < 2:
+            return False
+        statistics = [each.filled(np.nan) for each in (block.mean(0), block.max(0), block.min(0))]
+        statistics += [np.median(block.filled(np.nan), axis=0), block.count(axis=0)]
+        found = [self._matches(n, each, tolerance) for each in statistics]
+        is_sum = self._matches(n, self._whole(n), tolerance)
+        return any(each.any() and (each | is_sum).all() for each in found)

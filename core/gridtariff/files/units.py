@@ -17,7 +17,7 @@ def _table(*rows: tuple[float, str]) -> dict[str, float]:
 
 # Factors to MW, MWh, km, hours and so on. A DC flow does not tell MVA from MW.
 _MEASURES = {
-    "power": _table((1e-6, "w va"), (1e-3, "kw kva kilowatts"), (1e3, "gw gva gigawatts"))
+    "power": _table((1e-6, "w"), (1e-3, "kw kva kilowatts"), (1e3, "gw gva gigawatts"))
     | _table((1, "mw mva mwe mwmed megawatts")),
     "energy": _table((1e-6, "wh"), (1e-3, "kwh"), (1, "mwh"), (1e3, "gwh"), (1e6, "twh")),
     "ratio": _table((1, "pu perunit"), (0.01, "% percent pct"), (1e-3, "‰"), (1e-4, "bps")),
@@ -25,7 +25,8 @@ _MEASURES = {
     | _table((3.048e-4, "ft feet")),
     "voltage": _table((1, "kv"), (1e-3, "v")),
     "time": _table((1 / 60, "min minutes"), (1, "h hr hrs hour hours"), (24, "d day days dia"))
-    | _table((168, "week weeks"), (730, "mo month months mês mes meses"), (2190, "quarter"))
+    | _table((0.5, "hh"))
+    | _table((168, "week weeks"), (730, "mo mth month months mês mes meses"), (2190, "qtr quarter"))
     | _table((8760, "a y yr yrs year years annum ano anos año años an jahr jahre")),
     "angle": _table((1, "deg degrees °"), (180 / math.pi, "rad radians")),
     "ohms": _table((1, "ohm ohms ω")),
@@ -33,16 +34,17 @@ _MEASURES = {
     "reactive power": _table((1, "mvar"), (1e-3, "kvar")),
 }
 _MULTIPLIERS = _table(
-    (1e3, "k 000 000s 1000 1000s 10^3 10³ thousand thousands tsd tausend tys milhares miles"),
-    (1e3, "milliers migliaia"),
-    (1e5, "lakh lakhs"),
-    (1e6, "m mm mn mln mio mill 000000 1000000 10^6 10⁶ million millions millionen millones"),
+    (1e3, "k 000 000s 1000 1000s 10^3 10³ 1e3 thousand thousands tsd tausend tys"),
+    (1e3, "milhares miles milliers migliaia"),
+    (1e5, "lakh lakhs lac lacs"),
+    (1e6, "m mm mn mln mio mill 000000 1000000 10^6 10⁶ 1e6 million millions millionen millones"),
     (1e6, "milhão milhões milhoes milioni miljoen"),
     (1e7, "crore crores"),
     (1e9, "bn mrd mld 10^9 10⁹ billion billions bilhão bilhões bilhoes milliards milliarden"),
     (math.nan, "mil"),  # a thousand in Portuguese and Spanish, and a million in English
+    (math.nan, "rm"),  # a million rand, or one ringgit
 )
-_WITH_CURRENCY = _table((1e3, "t"), (1e7, "cr"), (1e9, "b md"))
+_WITH_CURRENCY = _table((1e3, "t"), (1e6, "ms"), (1e7, "cr"), (1e9, "b md"))
 _WITH_REAIS = _table((1e3, "mil"), (1e6, "mi"), (1e9, "bi"))
 _CODES = (
     "aed ars aud bdt brl cad chf clp cny cop czk dkk egp eur gbp huf idr inr jpy kes krw mxn myr"
@@ -59,6 +61,9 @@ CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
         "CAD": "c$",
         "AUD": "a$",
         "NZD": "nz$",
+        "HKD": "hk$",
+        "SGD": "s$",
+        "TWD": "nt$",
         "PLN": "zł",
         "CZK": "kč",
         "$": "$ dollars pesos",
@@ -69,8 +74,9 @@ CURRENCIES = {code: code.upper() for code in _CODES.split()} | {
     for word in words.split()
 }
 _CENTS = ("p", "c", "ct", "¢", "pence", "cent", "cents")
-_SQUEEZED = re.compile(r"\b(?:of|de)\b|^\s*[x\u00d7]|[\s.,'\u2019`_]")
+_SQUEEZED = re.compile(r"\b(?:of|de)\b|\bd['\u2019]|^\s*[x\u00d7]|[\s.,'\u2019`_]")
 _PER = re.compile(r"/|\b(?:per(?! ?(?:cent|unit))|por|pro|par)\b")
+_SHORT = {r"\bp\.? ?a\b\.?": "/a", r"\bpcm\b": "/month", r"\bhalf[ -]hour\b": "hh"}
 _AND = re.compile(r"[.*·-]|\band\b")
 
 
@@ -88,12 +94,11 @@ class Unit:
 
         `£m` says nothing of the year in `money/year`, so that is taken as meant.
         """
-        if not self.measure:
-            return self.factor
         wanted = dict(own.per)
-        if self.measure != own.measure or any(measure not in wanted for measure, _ in self.per):
+        if self.measure not in ("", own.measure) or any(each not in wanted for each, _ in self.per):
             return None
-        return self.factor / own.factor * math.prod(wanted[each] / size for each, size in self.per)
+        multiple = self.factor / own.factor if self.measure else self.factor
+        return multiple * math.prod(wanted[each] / size for each, size in self.per)
 
 
 @lru_cache(maxsize=4096)
@@ -101,7 +106,10 @@ def readings(text: str) -> tuple[Unit, ...]:
     """Every unit that the whole text could be: `m` is a metre or a million."""
     if len(text) > 40:
         return ()
-    top, *below = _PER.split(re.sub(r"\bp\.? ?a\b\.?", "/a", text.casefold()))
+    text = text.casefold()
+    for short, spelt in _SHORT.items():
+        text = re.sub(short, spelt, text)
+    top, *below = _PER.split(text)
     per = [_divisor(part) for each in below for part in _AND.split(each) if part.strip()]
     if None in per or (below and not per):
         return ()
@@ -109,7 +117,15 @@ def readings(text: str) -> tuple[Unit, ...]:
     found = _quantities(word)
     if word in _CENTS and (per or len(word) > 2):
         found.append(Unit(MONEY, 0.01))
-    return tuple(attrs.evolve(unit, per=tuple(filter(None, per))) for unit in found)
+    if re.fullmatch(r"[a-z]{1,3} ?['\u2019]000s?", top.strip()) and not found:  # of any currency
+        found.append(Unit(MONEY, 1e3))
+    return tuple(_per(unit, tuple(filter(None, per))) for unit in found)
+
+
+def _per(unit: Unit, per: tuple[tuple[str, float], ...]) -> Unit:
+    if unit.measure == "energy" and [measure for measure, _ in per] == ["time"]:
+        return Unit("power", unit.factor / per[0][1])
+    return attrs.evolve(unit, per=per)
 
 
 def _divisor(text: str) -> tuple[str, float] | None:

@@ -83,7 +83,7 @@ class Costs(TableLayout):
         if not found.unmatched:
             return found.network, 0.0, found.warnings
         cause = f"these rows match no branch: {listing(found.unmatched, 30)}"
-        if found.likely_totals and self.totals is None and self.unmatched != "ignore":
+        if found.likely_totals and not data.totals_are_listed and self.unmatched != "ignore":
             raise InputError(*found.likely_totals)
         if self.unmatched == "error":
             fix = 'correct them, or set unmatched = "stamp" or "ignore" in [costs]'

@@ -10,10 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridtariff.files.row_labels import MANY
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import listing
 
-CLOCK = re.compile(r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?")
+# 13:30, 1:30 PM, or the start of 13:30-14:00
+CLOCK = re.compile(
+    r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?(?: ?([ap]m))?(?: ?- ?\d.{3,10})?", re.I
+)
+SERIAL_DAYS, SERIAL_1970 = (20_000, 80_000), 25_569  # how spreadsheets count days
 PERIODS_A_DAY = (48, 96, 144, 288)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _KEY = 'the key durations = "timestamps" or "equal" settles it'
@@ -38,10 +43,13 @@ def moments_h(labels: Mapping[str, Any]) -> FloatArray | None:
         dates = as_hours([f"{year}-{month:0>2}-{day:0>2}" for year, month, day in days])
     if dates is not None and (dates % 24).any():
         return dates
-    clocks = (_clock_h(labels[name]) for name in ("time", "hour", "timestamp") if name in labels)
+    clocks = (
+        _clock_h(labels[name]) for name in ("time", "hour", "period", "timestamp") if name in labels
+    )
     clock = next((found for found in clocks if found is not None), None)
     if dates is None:
-        return clock
+        count = _numbers(labels.get("hour", ["none"]))
+        return count if clock is None and count is not None and (count % 1).any() else clock
     if clock is None and (counter := next((n for n in ("hour", "period") if n in labels), None)):
         clock = _counted_h(labels[counter], dates, is_hour=counter == "hour")
         return None if clock is None else dates + clock
@@ -49,7 +57,14 @@ def moments_h(labels: Mapping[str, Any]) -> FloatArray | None:
 
 
 def as_hours(cells: Any) -> FloatArray | None:
-    """Since 1970, if every cell is a date as our reader spells it."""
+    """Since 1970, if every cell is a date as our reader spells it, or as a spreadsheet counts."""
+    days = _numbers(cells)
+    if (
+        days is not None
+        and len(days)
+        and SERIAL_DAYS[0] < days.min() <= days.max() < SERIAL_DAYS[1]
+    ):
+        return np.round((days - SERIAL_1970) * 1440) / 60
     try:
         moments = {cell: datetime.fromisoformat(cell) for cell in set(cells) if "-" in cell}
         seconds = {
@@ -63,15 +78,25 @@ def as_hours(cells: Any) -> FloatArray | None:
 
 def _clock_h(cells: Any) -> FloatArray | None:
     found = {cell: CLOCK.fullmatch(cell) for cell in set(cells)}
-    hours = {c: int(m[1]) + int(m[2]) / 60 + int(m[3] or 0) / 3600 for c, m in found.items() if m}
+    hours = {cell: _hour_of_day(match) for cell, match in found.items() if match}
     return np.array([hours[cell] for cell in cells]) if len(hours) == len(found) else None
+
+
+def _hour_of_day(clock: re.Match[str]) -> float:
+    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+    return hour + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
+
+
+def _numbers(cells: Any) -> FloatArray | None:
+    try:
+        return np.array([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return None
 
 
 def _counted_h(cells: Any, dates: FloatArray, *, is_hour: bool) -> FloatArray | None:
     """Hours of the day, or periods such as the 48 half hours."""
-    try:
-        count = np.array([float(cell.replace(",", ".")) for cell in cells])
-    except ValueError:
+    if (count := _numbers(cells)) is None:
         return None
     usual = Counter(Counter(dates.tolist()).values()).most_common(1)[0][0]
     if count.max() <= 25 and (is_hour or usual == 24):
@@ -90,7 +115,12 @@ def from_moments(
     if len(distinct) < 2:
         return Durations(np.ones(len(moments)), [])
     steps, warnings = np.round(np.diff(distinct) * 3600) / 3600, []
-    alike = np.isclose(steps[1:], steps[:-1], rtol=0.11)  # as months are
+    if (
+        28 * 24 - 1 <= steps.min() <= steps.max() <= 31 * 24 + 1
+        and (months := _months_h(moments, ending)) is not None
+    ):
+        return Durations(months, [])
+    alike = np.isclose(steps[1:], steps[:-1], rtol=0.11)  # as months and years are
     regular = np.append(alike, False) | np.append(False, alike)
     if not as_they_are and regular.mean() > 0.5:
         before = np.maximum.accumulate(np.where(regular, np.arange(len(steps)), regular.argmax()))
@@ -105,16 +135,15 @@ def from_moments(
             f"the times are at uneven steps, so the rows last from {steps.min():g} to"
             f" {steps.max():g} hours; {_KEY}"
         )
-    hours = np.append(steps[0], steps) if ending else np.append(steps, _last_step(distinct, steps))
+    hours = np.append(steps[0], steps) if ending else np.append(steps, steps[-1])
     return Durations(hours[position], warnings)
 
 
-def _last_step(moments: FloatArray, steps: FloatArray) -> float:
-    """Like the one before, but a month is as long as the calendar has it."""
-    if 28 * 24 <= steps.min() <= steps.max() <= 31 * 24:
-        month = np.datetime64(int(moments[-1]), "h").astype("datetime64[M]")
-        return float(((month + 1).astype("datetime64[h]") - month) / np.timedelta64(1, "h"))
-    return float(steps[-1])
+def _months_h(moments: FloatArray, ending: bool) -> FloatArray | None:
+    """The length of each row's calendar month, if each has its own."""
+    month = (moments - ending).astype("int64").astype("datetime64[h]").astype("datetime64[M]")
+    hours = ((month + 1).astype("datetime64[h]") - month) / np.timedelta64(1, "h")
+    return hours if len(np.unique(month)) == len(np.unique(moments)) else None
 
 
 def _clock_change(moments: FloatArray, missing_h: FloatArray) -> Any:
@@ -123,9 +152,10 @@ def _clock_change(moments: FloatArray, missing_h: FloatArray) -> Any:
     return np.isclose(missing_h, 1) & np.isin(month + 1, (3, 4, 9, 10)) & ((moments + 1) % 24 <= 4)
 
 
-def merely_counts(values: FloatArray) -> bool:
-    """1, 2, 3 and on, be it from 0, or again each day."""
-    if len(values) < 3 or values[0] not in (0, 1):
+def merely_counts(values: FloatArray, *, is_named: bool) -> bool:
+    """1, 2, 3 or 100, 200, 300, be it again each day. A few named scenarios may last that long."""
+    least = MANY if is_named else 3 + (len(values) > 0 and values[0] > 1)
+    if len(values) < least or (step := values[1] - values[0]) not in (0.25, 0.5, 1, 100):
         return False
-    counts = np.diff(values) == 1
-    return bool(counts[:2].all() and (counts | (values[1:] <= values[0])).mean() > 0.99)
+    counts = np.diff(values) == step
+    return bool(counts[:2].all() and (counts | (values[1:] <= max(step, 1))).mean() > 0.99)

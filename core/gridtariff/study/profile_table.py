@@ -8,13 +8,13 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from gridtariff.files.headings import Known
+from gridtariff.files.headings import Known, column_name
 from gridtariff.files.mentions import splits
 from gridtariff.files.sheet import Sheet
 from gridtariff.files.table import TableLayout, interpret, open_sheet
 from gridtariff.files.text import check_file
-from gridtariff.model.arrays import FloatArray
-from gridtariff.model.errors import InputError, Problem
+from gridtariff.model.arrays import FloatArray, ratio
+from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.table import Column, Origin
 from gridtariff.study.durations import as_hours, from_moments, merely_counts, moments_h
 from gridtariff.study.time_columns import COLUMNS, END, LABELS, is_ending, time_columns
@@ -48,9 +48,16 @@ def read_profile_table(
     sheet, known = _with_our_headings(sheet, known)
     data = interpret(sheet, known, layout, warnings)
     columns, warnings = dict(data.columns), list(data.warnings)
+    if remarks := [
+        name
+        for name, cells in columns.items()
+        if name not in (*COLUMNS, END) and cells.dtype == object
+    ]:
+        columns = {name: cells for name, cells in columns.items() if name not in remarks}
+        warnings.append(f"{sheet.name}: these columns are not used: {listing(remarks)}")
     given, end = columns.pop("hours", None), columns.pop(END, None)
     labels = {name: columns.pop(name) for name in LABELS if name in columns}
-    if given is not None and rule is None and "scenario" not in labels and merely_counts(given):
+    if given is not None and rule is None and merely_counts(given, is_named="scenario" in labels):
         labels.setdefault("hour", np.array([f"{hour:g}" for hour in given], dtype=object))
         given = None
         warnings.append(
@@ -62,14 +69,12 @@ def read_profile_table(
     given = given if rule in (None, "hours") else None
     warnings += [f"{sheet.name}: {text}" for text in said if given is None]
     problems = [*data.problems, *_unmet_rule(sheet, rule, given, steps)]
-    for name in [name for name in columns if data.measures[name] == "energy"]:
+    if energies := [name for name in columns if data.measures[name] == "energy"]:
         lasting = steps if steps is not None and rule != "hours" else given
-        if lasting is not None and lasting is given and rule is None and (given > 1).any():
-            cause = "this energy may be that of one hour, or of all the row's hours"
-            fix = 'head it MW for the first, or set durations = "hours" for the second'
-            problems.append(sheet.problem(cause, fix, sheet.header_line, name))
-        elif lasting is not None:
-            columns[name] = np.divide(columns[name], lasting, 0 * columns[name], where=lasting > 0)
+        if doubt := _energy_doubt(labels, lasting, given, rule, len(columns[energies[0]])):
+            problems.append(sheet.problem(*doubt, sheet.header_line, energies[0]))
+        for name in energies if lasting is not None else ():
+            columns[name] = ratio(columns[name], lasting) + 0 * columns[name]
     hours = steps if given is None else given
     by_group = _by_group(columns, groups)
     return ProfileTable(
@@ -92,8 +97,21 @@ def _with_our_headings(sheet: Sheet, known: Known) -> tuple[Sheet, Known]:
     for label, position in time_columns(sheet, set(mapped), known.names).items():
         if header[position] not in mapped.values():
             header[position] = mapped[label] = label
-    with_end = attrs.evolve(known, columns=COLUMNS | {END: Column("date")}, mapped=mapped)
-    return attrs.evolve(sheet, header=header), with_end
+    columns = COLUMNS | {END: Column("date")}
+    for n, heading in enumerate(header):
+        is_free = (
+            heading not in (*known.names, *mapped.values()) and column_name(heading) not in columns
+        )
+        if column_name(heading) and is_free and _is_all_words(sheet, n):
+            columns[column_name(heading)] = Column("text")
+    return attrs.evolve(sheet, header=header), attrs.evolve(known, columns=columns, mapped=mapped)
+
+
+def _is_all_words(sheet: Sheet, position: int) -> bool:
+    cells = (row.cell(position) for row in sheet.rows)
+    return not any(char.isdigit() for cell in cells for char in cell) and any(
+        sheet.column(position)
+    )
 
 
 def _steps(
@@ -107,6 +125,20 @@ def _steps(
     names = [" ".join(parts) for parts in zip(*labels.values(), strict=True)]
     ending = (ending and end is None) or any(name.endswith(("24:00", "24:00:00")) for name in names)
     return from_moments(moments, names, ending=ending, as_they_are=rule == "timestamps")
+
+
+def _energy_doubt(
+    labels: dict[str, Any], lasting: Any, given: Any, rule: Rule | None, rows: int
+) -> tuple[str, str] | None:
+    """The cause and the fix, if it is not clear over which time the MWh are."""
+    counts_hours = "hour" in labels and all(cell.isdigit() for cell in labels["hour"])
+    if rule is None and lasting is None and not counts_hours and rows not in (8736, 8760, 8784):
+        fix = 'add a column hours or timestamp, or set durations = "equal" if each lasts an hour'
+        return "this is energy, and nothing says how long a row lasts", fix
+    if rule is None and lasting is not None and lasting is given and (given > 1).any():
+        fix = 'head it MW for the first, or set durations = "hours" for the second'
+        return "this energy may be that of one hour, or of all the row's hours", fix
+    return None
 
 
 def _unmet_rule(sheet: Sheet, rule: Rule | None, given: Any, steps: Any) -> list[Problem]:

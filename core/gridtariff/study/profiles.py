@@ -9,8 +9,8 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from gridtariff.files.row_labels import TOTAL
 from gridtariff.files.table import TableLayout
-from gridtariff.files.totals import TOTAL
 from gridtariff.model.arrays import FloatArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing, suggest
 from gridtariff.model.network import Network
