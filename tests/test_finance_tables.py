@@ -14,6 +14,13 @@ from grids import column, network, problems, run
 
 COSTS = "L1,1200\nL2,2500\nL3,300\n"
 HEAD = "branch,annual_cost\n"
+NO_UNITS = (
+    "Cost centre: 1000",
+    "Prepared by: MM",
+    "Appendix (K)",
+    "Thousand Oaks region",
+    "Monthly report",
+)
 
 
 def grid(ids=("L1", "L2", "L3")):
@@ -64,6 +71,21 @@ def annuity(investment, rate, years):
             4000,
         ),
         (HEAD + "L1,1200\n" + HEAD + "L2,2500\nL3,300\n", 4000),
+        ("branch,Annual cost (£m)\nL1,£1.2 p.a.\nL2,£2.5/yr\nL3,0.3\n", 4e6),
+        ("branch,Annual cost (£/month)\nL1,£1k\nL2,2500\nL3,500\n", 48_000),
+        ("branch,Annual cost (£)\n,thousands\n" + COSTS, 4e6),
+        *(
+            (f"{title}\n{HEAD}{COSTS}", 4e6)
+            for title in ("Table 4.2 £000", "RM'000", "Dollars in Thousands")
+        ),
+        *((f"{title}\n{HEAD}{COSTS}", 4000) for title in NO_UNITS),
+        (HEAD + "Total North,3700\nL1,1200\nL2,2500\n\nL3,300\n", 4000),
+        (
+            "branch,part,annual_cost\nL1,line,1000\nL1,bay,200\nL1,All,1200\n"
+            "L2,Total rebuild,1200\nL3,peak,2400\n",
+            4800,
+        ),
+        (HEAD + COSTS + "Peak Forest substation,301\n", 4301),
         (HEAD + "L1,1200\nL2,2500\nL3,3700\nTotal refinery bay,50\n", 7450),
     ],
 )
@@ -90,6 +112,14 @@ def test_a_heading_in_percent(tmp_path):
         (HEAD + COSTS + "Kopā,4000\n", "line 5: this row matches no", {"totals": ["kopā"]}, 4000),
         (HEAD + COSTS + "Substation,4000\n", "totals = []", {"totals": []}, 8000),
         (HEAD + COSTS + "Total,4900\n", "do not add up", {"totals": ["Total"]}, 4000),
+        (
+            HEAD + COSTS + "Total incl. overheads,4400\n",
+            "line 5",
+            {"totals": ["Total incl. overheads"]},
+            4000,
+        ),
+        (HEAD + COSTS + "Total (£m),4000\n", "annual_cost = 1e+06", {"scale": 1e6}, 4e9),
+        ("branch,annual_cost,unit\nL1,1,£m\nL2,2,£m\nL3,3,£000\n", "column unit", {"scale": 1}, 6),
         ("Costs in $ mil\n" + HEAD + COSTS, "line 1: 'Costs in $ mil'", {"scale": 1e6}, 4e9),
         ("Costs in £/km\n" + HEAD + COSTS, "scale", {"scale": {"annual_cost": 2}}, 8000),
         (HEAD + COSTS + "\nNote: L3 was given in thousands\n", "line 6", {"scale": 1}, 4000),
@@ -119,6 +149,34 @@ def test_a_doubt_stops_the_run_and_its_key_settles_it(tmp_path, text, message, k
 )
 def test_a_faulty_register(tmp_path, text, message):
     assert message in problems(grid(), **study(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [
+        ("Monthly cost (£)", 12),
+        ("Cost (£/qtr)", 4),
+        ("Cost£m", 1e6),
+        ("Year 1 £m", 1e6),
+        ("Cost (HK$m)", 1e6),
+    ],
+)
+def test_a_mapped_heading_keeps_its_unit(tmp_path, heading, factor):
+    found = revenue(tmp_path, f"branch,{heading}\n{COSTS}", columns={"annual_cost": heading})
+    assert found == pytest.approx(4000 * factor)
+
+
+def test_a_unit_under_one_of_two_columns_of_money_is_in_doubt(tmp_path):
+    text = "branch,annual_cost,investment\n,£m,\nL1,1,10\nL2,2,\nL3,3,\n"
+    assert "may be the unit of investment" in problems(
+        grid(), **study(tmp_path, text, rate=0, lifetime=9)
+    )
+
+
+def test_a_company_may_be_called_total(tables):
+    (tables / "loads.csv").write_text("id,bus,p_mw,company\na,2,20,A\nb,4,20,Total\nTotal,,40,\n")
+    for keys in ({}, {"loads": {"totals": ["Total"]}}):
+        assert gt.read_network(tables, **keys).loads.id.tolist() == ["a", "b"]
 
 
 def test_a_scale_that_differs_from_the_heading_is_named(tmp_path):

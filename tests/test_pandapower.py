@@ -181,6 +181,7 @@ def random_net(pp, rng):
         pp.create_shunt(net, at(), 2, p_mw=0.4, vn_kv=100, step=2, max_step=3, **on())
         pp.create_ward(net, at(), 3, 1, 2, 1, **on())
         pp.create_dcline(net, *two(), rng.uniform(1, 9), 2, 0.1, 1, 1, **on())
+    net.line["g_us_per_km"] = rng.choice([0.0, 3.0])
     pp.create_xward(net, at(), 3, 1, 2, 1, 1, 90, 1, **on())
     pp.create_switch(net, *two(), "b", closed=rng.random() < 0.7, z_ohm=rng.choice([0, 3]))
     return net
@@ -240,6 +241,7 @@ def test_optimal_dispatch_is_rundcopps(pp, percent, controllable):
     pp.rundcopp(net)
     np.testing.assert_allclose(flows["flow_mw"], net.res_line.p_from_mw, atol=1e-4)
     assert gt.read_network(net).generators.p_max_mw.tolist() == [500, 200]
+    assert "optimal power flow are not read" in gt.read_network(net).warnings[0]
 
 
 def test_characteristics(pp, tmp_path):

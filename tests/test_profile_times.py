@@ -49,6 +49,15 @@ def stamps(start, periods, step, **keys):
             table("timestamp", stamps("2030-10-27", 9, "30min", tz="CET").tz_localize(None)),
             [0.5] * 9,
         ),
+        (table("date", stamps("2030-01-31", 3, "ME")), [744, 672, 744]),
+        (table("timestamp", [47496.9583333, 47496.9791667, 47497]), [0.5] * 3),
+        (table("time", ["11:30 AM", "12:00 PM", "12:30 PM"]), [0.5] * 3),
+        (table("date,time", [f"2030-01-01,{t}" for t in ("0000", "0030", "0100")]), [0.5] * 3),
+        (
+            table("MTU", [f"13.01.2030 00:{m} - 13.01.2030 00:{m + 15}" for m in (15, 30)]),
+            [0.25] * 2,
+        ),
+        (table("scenario,hours", ["low,2190", "mid,2190", "off-peak,4380"]), [2190, 2190, 4380]),
         (table("timestamp,hours", ["2030-01-01,5", "2030-01-02,7"]), [5, 7]),
         (table("scenario,hours", ["a,1", "b,2", "c,3"]), [1, 2, 3]),
     ],
@@ -142,6 +151,8 @@ def test_an_unlabelled_sum_below_unlabelled_hours(tmp_path):
         ("hour,Load (GW),\n,D2,D3\n1,0.02,0.04\n", {}),
         (",D2,D3\nhour,kW,MW\n1,20000,40\n", {}),
         ("hour,d2 (kW),D3,Total\n1,20000,40,60\n", {}),
+        ("hour,2 kW,3 kW,Remarks\n1,20000,40000,checked\n", {"by": "bus"}),
+        ('Richmond\nhour,"Dominion, VA"\n1,60\n', {"by": "system"}),
         ("time,D2 (MWh),D3 (kWh)\n00:00,10,20000\n00:30,10,20000\n", {}),
     ],
 )
@@ -157,6 +168,7 @@ def test_a_profiles_units(tmp_path, text, keys):
         ("hour,Load (MW)\n1,60\n", {"by": "system", "unit": "pu"}, "check the key unit"),
         ("In % of peak\nhour,D2 (%)\n1,60\n", {}, "scale"),
         ("scenario,hours,D2 (MWh)\nwinter,4000,60\n", {}, 'durations = "hours"'),
+        ("month,D2 (MWh)\nJan,60\n", {}, "nothing says how long a row lasts"),
         ("Stunde,D2\n1,60\n", {}, "with the key columns"),
     ],
 )

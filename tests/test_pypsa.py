@@ -256,3 +256,67 @@ def test_what_is_not_modelled_is_named(pypsa):
     said = " ".join(gt.read_network(n).warnings)
     for words in ("committable", "ramp_limit_up", "GlobalConstraint", "carry nothing: dc"):
         assert words in said
+
+
+def with_link(pypsa, p_set):
+    n = triangle(pypsa)
+    n.set_snapshots([0, 1])
+    n.lines["s_nom"] = 70.0
+    n.add("Link", "hv", bus0="a", bus1="c", p_nom=50, p_set=p_set, capital_cost=10)
+    return {"source": n, "snapshot": "all"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"cases": [{"name": "without", "links": {"remove": ["hv"]}}]},
+        {"dispatch": {"demand_factor": 1.2}},
+        {"dispatch": {"use": "opf"}},
+        {"scenarios": [{"name": "low", "load_scale": 0.5}]},
+    ],
+)
+def test_a_link_that_barely_varies_acts_as_a_fixed_one(pypsa, keys):
+    fixed, varying = (run(with_link(pypsa, p), "tracing", **keys) for p in (40, [40, 40 + 1e-7]))
+    np.testing.assert_allclose(varying.flows["flow_mw"], fixed.flows["flow_mw"], atol=1e-5)
+    billed = varying.tariffs[~varying.tariffs["user"].str.contains(" end ")]
+    np.testing.assert_allclose(billed["charge"], fixed.tariffs["charge"], atol=1e-2)
+
+
+def test_a_varying_links_transfer_cannot_be_edited(pypsa):
+    case = {"name": "less", "links": {"change": [{"id": "hv", "p_mw": 10}]}}
+    assert "hv end 0, hv end 1" in problems(with_link(pypsa, [40, 30]), cases=[case])
+
+
+def test_a_year_optimised_with_losses_and_a_shunt(pypsa):
+    n = triangle(pypsa)
+    n.set_snapshots([0, 1])
+    n.lines["r"], n.loads_t.p_set["town"] = 30.0, [200, 120]
+    n.add("ShuntImpedance", "leak", bus="c", g=1e-4)
+    n.optimize(transmission_losses=3, log_to_console=False)
+    results = run({"source": n, "snapshot": "all"})
+    mean_mw = (n.lines_t.p0 - n.lines_t.p1) / 2
+    np.testing.assert_allclose(results.flows["flow_mw"], mean_mw.to_numpy().ravel(), atol=1e-5)
+    assert column(results, "mw")["generator", "cheap"] == pytest.approx(
+        n.generators_t.p["cheap"].max()
+    )
+
+
+def test_a_plant_with_two_electric_ends_is_a_user(pypsa):
+    n = triangle(pypsa)
+    n.add("Bus", "H2", carrier="H2")
+    ends = {"bus0": "c", "bus1": "H2", "bus2": "b"}
+    n.add("Link", "e", efficiency=0.7, efficiency2=-0.05, p_set=20, capital_cost=1e5, **ends)
+    network = gt.read_network(n)
+    assert (len(network.links), network.loads.p_mw.tolist()) == (0, [200, 20, 1])
+
+
+def test_a_year_that_is_solved_otherwise_or_in_part_is_named(pypsa):
+    n = triangle(pypsa)
+    n.set_snapshots([0, 1])
+    n.lines["r"], n.generators["p_set"] = 2.0, 50.0
+    n.pf(distribute_slack=True)
+    assert "does not fit" in gt.read_network(n, snapshot="all").warnings[-1]
+    n = triangle(pypsa)
+    n.set_snapshots([0, 1])
+    n.optimize(snapshots=[0], log_to_console=False)
+    assert "are not solved" in problems({"source": n, "snapshot": "all"})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gridtariff import InputError, Network, Problem, Reader, Source, listing
+from gridtariff import FloatArray, InputError, Network, Problem, Reader, Source, listing
 from gridtariff.grid import islands
 from gridtariff_formats import pandapower_grid, pandapower_json, pandapower_users
 from gridtariff_formats.assembly import (
@@ -21,6 +22,7 @@ from gridtariff_formats.assembly import (
     with_slack,
 )
 from gridtariff_formats.pandapower_fields import not_modelled
+from gridtariff_formats.pandapower_grid import number, records
 from gridtariff_formats.solved import State, checked
 
 
@@ -48,6 +50,7 @@ class PandapowerReader(Reader):
                 )
                 units = _convert(builder, net)
                 network = with_slack(_supplied(builder.network(), units.slacks), units.slacks)
+                network = warned(network, *_differences(net, network))
                 state = _state(net, network, units.slacks)
         except InputError:
             raise
@@ -94,10 +97,50 @@ def _supplied(network: Network, slack_ids: list[str]) -> Network:
 
 
 def _state(net: Any, network: Network, slack_ids: list[str]) -> State:
-    """An optimal power flow's results are for other MW than the tables hold."""
     values = np.full((2, len(network.buses)), np.nan)
     if len(solved := net.get("res_bus", ())) and (net.get("converged") or net.get("OPF_converged")):
         values[:, : len(net.bus)] = solved.reindex(net.bus.index)[["va_degree", "vm_pu"]].T
-    free = np.isin(network.generators.id, slack_ids) | bool(net.get("OPF_converged"))
-    is_slack = np.isin(np.arange(len(network.buses)), network.generator_index[free])
-    return State(values[0], values[1], is_slack=is_slack)
+    slacks = network.generator_index[np.isin(network.generators.id, slack_ids)]
+    is_slack = np.isin(np.arange(len(network.buses)), slacks)
+    return State(values[0], values[1], is_slack=is_slack, leak_mw=_leak_mw(net, network))
+
+
+def _leak_mw(net: Any, network: Network) -> FloatArray:
+    """By bus, what lines' conductance takes. One that is open at an end takes all at the other."""
+    opened = {
+        (s["element"], s["bus"])
+        for _, s in records(net, "switch")
+        if s["et"] == "l" and not s["closed"]
+    }
+    leak_mw = np.zeros(len(network.buses))
+    for index, line in records(net, "line"):
+        if line["in_service"] and (microsiemens := number(line.get("g_us_per_km"), 0)):
+            ends = [bus for bus in (line["from_bus"], line["to_bus"]) if (index, bus) not in opened]
+            siemens = microsiemens * 1e-6 * line["length_km"] * line["parallel"]
+            for bus in ends:
+                leak_mw[network.bus_index([str(bus)])] += (
+                    siemens * net.bus.vn_kv[bus] ** 2 / len(ends)
+                )
+    return leak_mw
+
+
+def _differences(net: Any, network: Network) -> Iterator[str]:
+    """Where pandapower's own calculations are not ours."""
+    links = network.links
+    if cut := listing(links.id[links.in_service & ~network.live["links"]]):
+        yield f"{cut} ends at a bus out of service and is left out, unlike in rundcpp"
+    if net.get("OPF_converged"):
+        yield (
+            "the results of pandapower's optimal power flow are not read; for them, copy them to"
+            ' p_mw, or set use = "opf" in [dispatch]'
+        )
+    if len(net.poly_cost) or len(net.pwl_cost):
+        tables = {
+            "ext_grid": "min_p_mw",
+            "line": "max_loading_percent",
+            "trafo": "max_loading_percent",
+        }
+        for table, limit in tables.items():
+            if len(net[table]) and (limit not in net[table] or net[table][limit].isna().any()):
+                ours = "takes no power" if table == "ext_grid" else "keeps to its rating"
+                yield f"under opf, a {table} with no {limit} {ours}, unlike in rundcopp"

@@ -13,7 +13,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from gridtariff import InputError, Network, Problem, Reader, Source, option
+from gridtariff import InputError, Network, Problem, Reader, Source, listing, option
 from gridtariff_formats import pypsa_grid, pypsa_view
 from gridtariff_formats.assembly import Builder, missing_package
 from gridtariff_formats.pypsa_fields import not_modelled
@@ -53,6 +53,10 @@ class PypsaReader(Reader):
         builder = Builder("" if source.value is not None else str(source.path))
         with _quietly(builder.file):
             view = View.of(pypsa_view.load(source), self.snapshot, self.period, self.scenario)
+            if unsolved := listing(view.unsolved(), 5):
+                cause = f"these snapshots are not solved, and others are: {unsolved}"
+                fix = "optimise them too, or leave them out with set_snapshots"
+                raise InputError(Problem(cause, fix, file=builder.file))
             pypsa_grid.add_buses(builder, view)
             pypsa_grid.add_branches(builder, view)
             (users := Users(builder, view)).add_all()

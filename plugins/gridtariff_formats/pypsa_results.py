@@ -16,6 +16,7 @@ from gridtariff_formats.pypsa_year import Snapshots, summing
 from gridtariff_formats.solved import FACT, State, checked, misfit
 
 AGREEMENT = 1e-3  # of the largest flow
+AC_SNAPSHOTS = 24
 BY_RESISTANCE = "PyPSA's optimum splits flows by resistance where the carrier is not AC"
 
 
@@ -25,7 +26,7 @@ def against_results(snapshots: Snapshots, view: View, name: str) -> Network:
     if not (view.has_results and len(network.branches)):
         return network
     if view.values("Line", "q0").any() or view.values("Transformer", "q0").any():  # from pf()
-        return network if view.is_year else checked(network, _state(view, network), name)
+        return _against_voltages(snapshots, view, network, name)
     sent_mw, back_mw = (np.hstack([view.values(c, end) for c in PASSIVE]).T for end in ("p0", "p1"))
     play_mw, compared = AGREEMENT * np.abs(sent_mw).max() + 1e-6, []
     for reading in (network, *_as_optimised(network, view)):
@@ -52,14 +53,18 @@ def _with_fact(network: Network, off_mw: FloatArray) -> Network:
 
 
 def _off_mw(snapshots: Snapshots, sent_mw: FloatArray, back_mw: FloatArray) -> FloatArray:
-    """By branch, the most by which our flow differs, with any loss drawn at its ends."""
+    """By branch, the most by which our flow differs from the mean of its two ends."""
     network, flow = snapshots.network, power_flow(snapshots.network)
     live, buses = network.live["branches"], len(network.buses)
-    at_ends = summing(network.from_index, live, buses) + summing(network.to_index, live, buses)
+    size = np.bincount(flow.island)
+    island_mean = summing(flow.island, 1 / size[flow.island], len(size))
     shifted_mw, off_mw = flow.flow_mw(np.zeros(buses))[:, None], np.zeros(len(live))
     for block in snapshots.blocks():
         half_loss_mw = (sent_mw[:, block] + back_mw[:, block]) / 2
-        ours_mw = flow.flow_change(snapshots.injection_mw(block) - at_ends @ half_loss_mw)
+        injection_mw = snapshots.injection_mw(block)
+        # What does not balance is spread, so that it shows even at the first bus.
+        injection_mw -= (island_mean @ injection_mw)[flow.island]
+        ours_mw = flow.flow_change(injection_mw)
         theirs_mw = sent_mw[:, block] - half_loss_mw
         off_mw = np.maximum(off_mw, np.abs(ours_mw + shifted_mw - theirs_mw).max(axis=1))
     return off_mw
@@ -87,8 +92,22 @@ def _not_called_ac(network: Network, view: View) -> BoolArray:
     return ~np.isin(carrier[first], ("AC", "DC"))[island[network.from_index]]
 
 
-def _state(view: View, network: Network) -> State:
+def _against_voltages(snapshots: Snapshots, view: View, network: Network, name: str) -> Network:
+    """Some snapshots, evenly spread, up to the first that does not fit."""
+    units, loads, count = network.generators, network.loads, len(view.rows)
+    for row in np.unique(np.linspace(0, count - 1, AC_SNAPSHOTS).astype(int)):
+        hour = network.replace(
+            generators=units.replace(p_mw=snapshots.output_mw[:, row]),
+            loads=loads.replace(p_mw=snapshots.demand_mw[:, row]),
+        )
+        found = checked(hour, _state(view, network, row), name)
+        if found.warnings != network.warnings:
+            break
+    return network.replace(facts=found.facts, warnings=found.warnings)
+
+
+def _state(view: View, network: Network, row: int) -> State:
     buses = view.static("Bus")
     own = buses.index.get_indexer(network.buses.id)
-    angle, v_pu = (view.values("Bus", name, np.nan)[0, own] for name in ("v_ang", "v_mag_pu"))
+    angle, v_pu = (view.values("Bus", name, np.nan)[row, own] for name in ("v_ang", "v_mag_pu"))
     return State(np.degrees(angle), v_pu, is_slack=np.array(buses.control.iloc[own] == "Slack"))

@@ -14,6 +14,8 @@ from gridtariff_formats.assembly import Builder
 from gridtariff_formats.pypsa_grid import PASSIVE, is_priced
 from gridtariff_formats.pypsa_view import View
 
+LEAST_EFFICIENCY = 0.8  # of a DC link
+
 
 @attrs.frozen
 class Users:
@@ -27,8 +29,12 @@ class Users:
     def add_all(self) -> None:
         for component in ("Generator", "StorageUnit"):
             self._units(component)
-        for component in ("Load", "Store", "ShuntImpedance"):
+        for component in ("Load", "Store"):
             self._loads(component)
+        if self.view.is_optimised and self.view.has_results:
+            self._losses()
+        else:
+            self._loads("ShuntImpedance")
         for component in filter(self.view.has, ("Link", "Process")):
             self._converters(component)
 
@@ -52,13 +58,13 @@ class Users:
                 "costs and least outputs that vary, but for their mean"
             )
         linear, quadratic = map(view.mean, costs)
-        varies, rows = view.varies(component, "p_max_pu"), self._rows(component)
+        rows = self._rows(component)
         for n, name, row in rows:
             sign = row["sign"]
             self._generator(
                 sign * power_mw[:, n],
                 sign * size_mw[n] * np.nan_to_num([low[:, n], high[:, n]]),
-                nominal_mw=sign * size_mw[n] * varies[n],
+                nominal_mw=sign * size_mw[n] * view.is_year,
                 id=name,
                 bus=row["bus"],
                 in_service=row["in_service"],
@@ -101,12 +107,26 @@ class Users:
             cells = {"id": name, "bus": row["bus"], "in_service": row["in_service"]}
             self._load(-row["sign"] * power_mw[:, n], **cells)
 
+    def _losses(self) -> None:
+        """An optimum has those of branches if it was asked for them, and none of shunts."""
+        view, lost_mw = self.view, dict[str, FloatArray]()
+        if view.static("ShuntImpedance").g.any():
+            self.builder.not_modelled.append("ShuntImpedance, which the optimum ignores")
+        for component in PASSIVE:
+            half_mw = (view.values(component, "p0") + view.values(component, "p1")) / 2
+            ends = view.static(component)[["bus0", "bus1"]].to_numpy()
+            for n in np.flatnonzero(np.abs(half_mw).max(axis=0) > 1e-6):
+                for bus in ends[n]:
+                    lost_mw[bus] = lost_mw.get(bus, 0.0) + half_mw[:, n]
+        for bus, mw in lost_mw.items():
+            self._load(mw, id=f"losses at {bus}", bus=bus, stands_for="losses")
+
     def _load(self, demand_mw: FloatArray, **cells: Any) -> None:
         if demand_mw.any():
             self.builder.add("loads", p_mw=_largest(demand_mw), series=demand_mw + 0.0, **cells)
 
     def _converters(self, component: str) -> None:
-        """One from the grid to the grid is a transfer. Any other is a user at each of its ends."""
+        """One within the grid is a transfer. Any other is a user at each of its electric ends."""
         view, static = self.view, self.view.static(component)
         ports = [name[3:] for name in static if re.fullmatch(r"bus\d+", name)]
         fed = {port: self._rate(component, port) for port in ports}
@@ -116,25 +136,36 @@ class Users:
             [view.values(component, f"p_{end}_pu") for end in ("min", "max")]
         )
         cost = view.annual_cost(component) if is_priced(view, component, *PASSIVE) else None
-        price, idle = view.mean(view.values(component, "marginal_cost")), []
+        price, idle, lossy = view.mean(view.values(component, "marginal_cost")), [], []
         for n, (name, row) in enumerate(static.to_dict("index").items()):
             ends = {p: row[f"bus{p}"] for p in ports if row[f"bus{p}"] in view.electric}
             own: dict[str, Any] = {"in_service": bool(active[n])}
-            if "0" in ends and len(set(ends.values())) > 1:
+            is_wired = all(row[f"bus{p}"] in view.electric for p in ports if row[f"bus{p}"])
+            fed_mw = sum(max(float(view.mean(fed[port][:, n])), 0.0) for port in ends)
+            if is_wired and fed_mw and len(set(ends.values())) > 1:
+                lossy += [name] * bool(fed_mw < LEAST_EFFICIENCY * -fed["0"][0, n])
                 title = name if component == "Link" else f"{component} {name}"
                 flows_mw = {port: taken_mw[port][:, n] for port in ends}
                 self._transfer(title, ends, flows_mw, None if cost is None else cost[n], **own)
                 idle += [name] * bool(active[n] and size_mw[n] and not flows_mw["0"].any())
                 continue
             for port, bus in ends.items():
-                own |= {"id": f"{component} {name}" + f" {port}" * (len(ends) > 1), "bus": bus}
+                own = {"id": f"{component} {name}" + f" {port}" * (len(ends) > 1), "bus": bus}
+                own |= {"in_service": bool(active[n])}
                 if (rate := float(view.mean(fed[port][:, n]))) <= 0:
                     self._load(taken_mw[port][:, n], **own)
                     continue
                 fuel = self._fuel_price(row["bus0"])
                 limits_mw = np.nan_to_num(limits[:, :, n] * fed[port][:, n])
                 own |= {"marginal_cost": (price[n] + fuel) / rate, "technology": row["carrier"]}
-                self._generator(-taken_mw[port][:, n], limits_mw, 0.0, **own)
+                self._generator(
+                    -taken_mw[port][:, n], limits_mw, size_mw[n] * rate * view.is_year, **own
+                )
+        if lossy:
+            self.builder.warnings.append(
+                "these join electric buses, so they are DC links, though they lose much: "
+                f"{listing(lossy)}; if one is a plant, give its fuel's bus another carrier"
+            )
         if idle and not view.is_optimised:
             self.builder.warnings.append(
                 f"these links have no p_set, so they carry nothing: {listing(idle)}"
@@ -192,7 +223,7 @@ class Users:
             in_service=in_service,
         )
         for port, bus in ends.items() if not is_fixed else ():
-            cells = {"id": f"{name} end {port}", "bus": bus, "end_of_link": name}
+            cells = {"id": f"{name} end {port}", "bus": bus, "stands_for": name}
             self._load(taken_mw[port], in_service=in_service, **cells)
 
 

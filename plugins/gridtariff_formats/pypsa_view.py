@@ -102,6 +102,14 @@ class View:
     def has_results(self) -> bool:
         return any(self.values(name, output).any() for name, output in _DISPATCHED.items())
 
+    def unsolved(self) -> list[str]:
+        """The snapshots that have demand and no results, though others have."""
+        if not (self.is_optimised and self.has_results):
+            return []
+        solved = np.hstack([self.values(*each) for each in _DISPATCHED.items()]).any(axis=1)
+        lacking = self.values("Load", "p_set").any(axis=1) & ~solved
+        return [self.names[row] for row in np.flatnonzero(lacking)]
+
     @cached_property
     def is_optimised(self) -> bool:
         has_capacities = bool((self.static("Generator")["p_nom_opt"] > 0).any())
@@ -151,10 +159,6 @@ class View:
         if not series.empty:
             values[:, static.index.get_indexer(series.columns)] = series.to_numpy()
         return np.where(np.isnan(values), empty, values)
-
-    def varies(self, component: str, attribute: str) -> BoolArray:
-        series = self.series(component, attribute)
-        return np.array(self.static(component).index.isin(series.columns) & self.is_year)
 
     def mean(self, values: FloatArray) -> FloatArray:
         hours = self.hours if self.hours.any() else None

@@ -32,6 +32,8 @@ class State:
     """Where the file's own MW need not be those of the solution."""
     least_step_deg: FloatArray | float = attrs.field(default=0.0, kw_only=True)
     step_mw: float = attrs.field(default=0.0, kw_only=True)
+    leak_mw: FloatArray | float = attrs.field(default=0.0, kw_only=True)
+    """What shunts take at 1 pu that are no part of the load."""
     shunt_mw: FloatArray | float = attrs.field(default=0.0, kw_only=True)
     """The part of the load that is known to go with the voltage squared."""
 
@@ -84,7 +86,9 @@ def _fit(network: Network, state: State, *, ac: bool) -> Fit:
 
     injection_mw = network.injection_mw(np.nan_to_num(network.generators.p_mw), network.loads.p_mw)
     unmet_mw = injection_mw - _at_ends(network, sent_mw, -received_mw)
-    unmet_mw -= np.nan_to_num(state.shunt_mw * (state.v_pu**2 - 1)) * ac
+    unmet_mw -= (
+        np.nan_to_num((state.shunt_mw + state.leak_mw) * state.v_pu**2 - state.shunt_mw) * ac
+    )
     passing_mw = noise_mw + SMALL_LOSSES / 2 * np.abs(sent_mw)
     taken_mw = -network.injection_mw(np.zeros(len(network.generators)), np.abs(network.loads.p_mw))
     by_voltage = np.nan_to_num(np.abs(state.v_pu**2 - 1)) * ac  # for loads of fixed impedance

@@ -165,7 +165,7 @@ class OptimalFlow:
         upper = units.p_max_mw if capacity_mw is None else capacity_mw
         lower = np.minimum(units.p_min_mw, upper)
         return np.append(lower, np.zeros(len(demand_mw))), np.append(
-            upper, np.maximum(demand_mw, 0)
+            upper, np.maximum(demand_mw, 0) * self._network.loads.is_demand
         )
 
     def _commit(

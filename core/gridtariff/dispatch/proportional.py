@@ -61,7 +61,8 @@ class ProRataDispatch(DispatchRule):
         region = np.unique(island * len(zones) + zones, return_inverse=True)[1]
         for scenario in scenarios:
             load_mw = scenario.demand_mw(network)
-            load_mw = np.where(load_mw > 0, load_mw * self.demand_factor, load_mw)
+            scaled = (load_mw > 0) & network.loads.is_demand
+            load_mw = np.where(scaled, load_mw * self.demand_factor, load_mw)
             meet = partial(self._meeting, network, scenario, region, load_mw)
             result = self._with_losses(network, scenario, meet) if self.losses else meet(None)
             yield attrs.evolve(result, demand_factor=self.demand_factor)

@@ -26,7 +26,8 @@ _LEAD = re.compile(
 # Words that are seldom units: "Rate A", "Base year", "Prepared by: MM", "above £1,000".
 _WEAK = re.compile(
     r"\w|mi|mm|mn|mo|an|ka|ft|hh|min|mil|mill|rad|mes|dia|try|pen|cop|ron|rub|cad|rs|kr|money"
-    r"|(?:hour|day|week|month|quarter|year|ano)s?|(?!x)\D{0,3} ?1[,.]?000(?:[,.]?000)? ?\D{0,3}|cents?",
+    r"|(?:hour|day|week|month|quarter|year|ano)s?|cents?"
+    r"|(?!x)\D{0,3} ?1[,.]?000(?:[,.]?000)? ?\D{0,3}",
     re.IGNORECASE,
 )
 _GLUED = re.compile(r"(?<=[a-z]{3})[/-]?(?=[£€$₹]|GBP|EUR|USD)|_")

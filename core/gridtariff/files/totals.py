@@ -54,9 +54,9 @@ class Totals:
         for n, text in enumerate(first):
             if text in wanted or (not self.is_settled and self._is_total(n)):
                 blocks.leave_out(n)
-        if left_out := listing(map(self._named, np.flatnonzero(~blocks.is_data)), 5):
+        if left_out := listing(map(self._named, np.flatnonzero(~blocks.is_data).tolist()), 5):
             self.warnings.append(
-                f"{self.sheet.name}: these rows are totals or the like, and are left out: {left_out}"
+                f"{self.sheet.name}: these rows are taken as totals, and left out: {left_out}"
             )
         return blocks.is_data
 

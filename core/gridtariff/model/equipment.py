@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
@@ -259,13 +260,20 @@ class Loads(Table):
     company: TextArray = field(
         default="", converter=texts, metadata=column("text", "Who pays its bill.")
     )
-    end_of_link: TextArray = field(
+    stands_for: TextArray = field(
         default="",
         converter=texts,
         metadata=column(
-            "text", "The DC link whose varying transfer it stands for. It is not billed."
+            "text",
+            "The DC link whose varying transfer it is an end of, or `losses`. It is then not"
+            " billed, scaled or shed.",
         ),
     )
+
+    @cached_property
+    def is_demand(self) -> BoolArray:
+        """False for those that stand for something else."""
+        return np.asarray(self.stands_for == "")
 
     def _id_stems(self) -> Iterable[str]:
         return map("D{}".format, self.bus)

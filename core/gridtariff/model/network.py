@@ -123,6 +123,8 @@ class Network:
         live = {name: table.in_service for name, table in self.tables.items()}
         for name, _, index in _bus_references(self):
             live[name] = read_only(live[name] & bus_on[index])
+        if (links_off := self.links.id[~live["links"]]).size:
+            live["loads"] = read_only(live["loads"] & ~np.isin(self.loads.stands_for, links_off))
         return live
 
     def in_service(self) -> Network:

@@ -69,5 +69,7 @@ def _columns(
     column = np.array([position.get(name, -1) for name in groups(network, of, by)], dtype=np.intp)
     # Negative demand is fixed generation. It follows a profile only if that names it.
     follows = (nominal_mw(network, of) > 0) | (by == "user" and of != "availability")
+    if of == "load" and by != "user":
+        follows &= network.loads.is_demand
     covered = np.flatnonzero((column >= 0) & follows)
     return covered, column[covered]

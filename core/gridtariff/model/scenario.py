@@ -39,7 +39,8 @@ class Scenario:
         if self.load_column:
             own_mw = network.loads.cells(self.load_column)
             p_mw = np.where(np.isnan(own_mw), p_mw, own_mw)
-        return self._varied(network, "load", np.where(p_mw > 0, p_mw * self.load_scale, p_mw))
+        scaled = (p_mw > 0) & network.loads.is_demand
+        return self._varied(network, "load", np.where(scaled, p_mw * self.load_scale, p_mw))
 
     def capacity_mw(self, network: Network) -> FloatArray:
         """The most that each generator can give."""

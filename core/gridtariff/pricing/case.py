@@ -110,7 +110,9 @@ class Case:
         dispatch = point.dispatch
         if dispatch.demand_factor == 1:
             return point.user_mw
-        factor = np.where(dispatch.load_mw > 0, dispatch.demand_factor, 1)
+        factor = np.where(
+            (dispatch.load_mw > 0) & self.network.loads.is_demand, dispatch.demand_factor, 1
+        )
         return self.users.power_mw(dispatch.generator_mw, dispatch.load_mw / factor)
 
     @property

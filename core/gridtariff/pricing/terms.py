@@ -117,7 +117,7 @@ class Terms:
                 if column and table.has_numbers(column):
                     mw = np.where(np.isnan(table.cells(column)), mw, table.cells(column))
             by_table.append(np.where(table.select(side.unbilled), 0.0, mw))
-        return by_table[0], np.where(network.loads.end_of_link == "", by_table[1], 0.0)
+        return by_table[0], np.where(network.loads.is_demand, by_table[1], 0.0)
 
     def extra_columns(self) -> ExtraColumns:
         declared: list[ExtraColumns] = []

@@ -36,6 +36,8 @@ def study_warnings(parts: Parts) -> Iterator[str]:
             ' set use = "opf" or "scopf" in [dispatch]'
         )
     planners = [m.name for m in study.methods if m.allocator.instance.plans_network]
+    if planners and (others := listing(study.network.loads.id[~study.network.loads.is_demand])):
+        yield f"{listing(planners)} lets these grow with the demand, which they are not: {others}"
     if study.real_hours and planners:
         yield (
             f"{listing(planners)} plans on the levels of the reduction, whose means hide congestion"

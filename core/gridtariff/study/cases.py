@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gridtariff.model.errors import InputError, suggest
+from gridtariff.model.errors import InputError, listing, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.options import Bounds, Identifier, option
 from gridtariff.model.table import Origin, Table
@@ -56,6 +56,13 @@ class CaseEdits:
             for name, table in network.tables.items()
             if getattr(self, name) != Edits()
         }
+        moved = {
+            i for c in ("from_bus", "to_bus", "p_mw", "loss_mw") for i in self.links.changed(c)
+        }
+        for link in sorted(moved.intersection(network.loads.stands_for)):
+            ends = listing(network.loads.id[network.loads.stands_for == link])
+            cause = f"the transfer of link '{link}' is not fixed: it is that of the loads {ends}"
+            doc.fail((*key, "links"), cause, "change those, or remove the link and add another")
         try:
             edited = network.replace(**tables)
         except InputError as error:

@@ -18,6 +18,7 @@ from gridtariff.model.errors import listing
 CLOCK = re.compile(
     r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?(?: ?([ap]m))?(?: ?- ?\d.{3,10})?", re.I
 )
+_BARE_CLOCK = re.compile(r"^(\d\d)[.h]?(\d\d)$")
 SERIAL_DAYS, SERIAL_1970 = (20_000, 80_000), 25_569  # how spreadsheets count days
 PERIODS_A_DAY = (48, 96, 144, 288)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -43,6 +44,8 @@ def moments_h(labels: Mapping[str, Any]) -> FloatArray | None:
         dates = as_hours([f"{year}-{month:0>2}-{day:0>2}" for year, month, day in days])
     if dates is not None and (dates % 24).any():
         return dates
+    if "time" in labels:
+        labels = {**labels, "time": [_BARE_CLOCK.sub(r"\1:\2", cell) for cell in labels["time"]]}
     clocks = (
         _clock_h(labels[name]) for name in ("time", "hour", "period", "timestamp") if name in labels
     )
@@ -53,7 +56,9 @@ def moments_h(labels: Mapping[str, Any]) -> FloatArray | None:
     if clock is None and (counter := next((n for n in ("hour", "period") if n in labels), None)):
         clock = _counted_h(labels[counter], dates, is_hour=counter == "hour")
         return None if clock is None else dates + clock
-    return dates if clock is None else dates + clock
+    if clock is None:  # rows of one day have times that we cannot read
+        return dates if len(np.unique(dates)) == len(dates) else None
+    return dates + clock
 
 
 def as_hours(cells: Any) -> FloatArray | None:

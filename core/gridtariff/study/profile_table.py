@@ -73,8 +73,8 @@ def read_profile_table(
         lasting = steps if steps is not None and rule != "hours" else given
         if doubt := _energy_doubt(labels, lasting, given, rule, len(columns[energies[0]])):
             problems.append(sheet.problem(*doubt, sheet.header_line, energies[0]))
-        for name in energies if lasting is not None else ():
-            columns[name] = ratio(columns[name], lasting) + 0 * columns[name]
+        if lasting is not None:  # times 0 keeps an empty cell empty
+            columns |= {n: ratio(columns[n], lasting) + 0 * columns[n] for n in energies}
     hours = steps if given is None else given
     by_group = _by_group(columns, groups)
     return ProfileTable(

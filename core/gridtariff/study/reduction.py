@@ -57,9 +57,8 @@ class Reduction:
         rows = scenarios_of(year)
         if self.levels is None or self.levels >= len(rows):
             return Reduced(rows)
-        load_mw = np.array(
-            [np.maximum(s.demand_mw(network), 0) @ network.live["loads"] for s in rows]
-        )
+        counted = network.live["loads"] & network.loads.is_demand
+        load_mw = np.array([np.maximum(s.demand_mw(network), 0) @ counted for s in rows])
         levels = scenarios_of(_levels(network, year, load_mw, self.levels))
         warnings = []
         if len(levels) > self.levels:
