@@ -6,12 +6,9 @@ import difflib
 import re
 from collections.abc import Iterable
 from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
-
-if TYPE_CHECKING:
-    from gridtariff.model.network import Network
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH = _MONTHS.replace(" ", "|")
@@ -46,10 +43,10 @@ class GridTariffError(Exception):
 class InputError(GridTariffError):
     """Bad input, with every cause that was found.
 
-    `draft` is the network as far as it could be read, so that a study can go on checking it.
+    `draft` is the `Network` as far as it could be read, so that a study can go on checking it.
     """
 
-    def __init__(self, *problems: Problem, draft: Network | None = None) -> None:
+    def __init__(self, *problems: Problem, draft: Any = None) -> None:
         super().__init__(*problems)
         self.problems = problems
         self.draft = draft

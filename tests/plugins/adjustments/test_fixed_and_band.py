@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from chains import PEAK_AND_NIGHT, PERIODS, bills, chain
 from grids import problems, run
-from test_terms import PEAK_AND_NIGHT, PERIODS, bills, chain
 
 
 @pytest.fixture

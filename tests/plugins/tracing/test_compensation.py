@@ -8,30 +8,11 @@ import pandas as pd
 import pytest
 
 import gridtariff as gt
+from chains import border
 from grids import problems, run
 from samples import outside
 
 TRACING = {"use": "tracing"}
-
-
-def border(owner=("A1", "A2+B", "B"), x_pu=0.1):
-    return gt.Network(
-        buses=gt.Buses(
-            id=[1, 2, 3, 4], zone=["A1", "A2", "B", "B"], extra={"country": list("AABB")}
-        ),
-        branches=gt.Branches(
-            from_bus=[1, 2, 3],
-            to_bus=[2, 3, 4],
-            x_pu=x_pu,
-            rating_mw=[200, 100, 100],
-            annual_cost=[1000, 2000, 400],
-            length_km=[10, 50, 5],
-            owner=owner,
-            extra={"traced": ["used", "", "FULL"]},
-        ),
-        generators=gt.Generators(bus=[1], p_max_mw=100, p_mw=100),
-        loads=gt.Loads(bus=[2, 3], p_mw=[60, 40]),
-    )
 
 
 def cells(table, *keys, value="charge"):

@@ -12,7 +12,7 @@ import gridtariff as gt
 import release_surface
 from release_surface import breaks, class_facts, column_facts, key_facts, surface
 
-RELEASE = Path(__file__).parent / "release"
+RELEASE = Path(__file__).parents[1] / "release"
 # Averaging the scenarios' tariffs bills users more than the branches that they use cost.
 CORRECTED = {
     "allocators tracing/average: the default was 'tariff', and is 'charge'",

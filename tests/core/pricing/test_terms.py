@@ -12,33 +12,8 @@ import pandas as pd
 import pytest
 
 import gridtariff as gt
+from chains import PEAK_AND_NIGHT, PERIODS, bills, chain
 from grids import PER_MW, column, problems, random_network, run
-
-PEAK_AND_NIGHT = [
-    {"name": "peak", "hours": 760},
-    {"name": "night", "hours": 8000, "load_column": "night_mw"},
-]
-PERIODS = [{"name": "peak"}, {"name": "night", "side": "loads"}]
-
-
-def chain(**generator_columns):
-    return gt.Network(
-        branches=gt.Branches(
-            from_bus=[1, 2], to_bus=[2, 3], x_pu=0.1, r_pu=0.01, rating_mw=100, annual_cost=1000
-        ),
-        generators=gt.Generators(
-            id=["A", "B"],
-            bus=[1, 1],
-            p_max_mw=[150, 50],
-            extra={"contract": [120, np.nan], "category": ["plant", "Link"]},
-            **generator_columns,
-        ),
-        loads=gt.Loads(bus=[2, 3], p_mw=50, extra={"night_mw": [10, 40], "contract": [60, 90]}),
-    )
-
-
-def bills(results, name="charge", method="m0"):
-    return results.tariffs.query("method == @method")[name].tolist()
 
 
 def test_the_table_gives_the_billed_mw_and_an_empty_cell_leaves_it_to_the_dispatch():

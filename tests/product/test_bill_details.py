@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import gridtariff as gt
+from chains import PEAK_AND_NIGHT, PERIODS, bills, border, chain
 from grids import PER_MW, column, problems, random_network, run
-from test_compensation import border
-from test_terms import PEAK_AND_NIGHT, PERIODS, bills, chain
 
 LEVELS = [{"name": "high", "hours": 2000}, {"name": "low", "hours": 6760, "load_scale": 0.5}]
 

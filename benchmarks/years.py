@@ -1,0 +1,54 @@
+"""Years whose hours really differ: a PGLib grid in zones, each with its own load and weather."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.signal import lfilter
+from scipy.sparse import csgraph
+
+import gridtariff
+
+ZONES, YEAR_H = 36, 8760
+
+
+def zoned(case: str) -> gridtariff.Network:
+    """Each bus goes with the nearest of some buses drawn by lot."""
+    network = gridtariff.read_network(f"pglib:{case}").in_service()
+    buses, ends = len(network.buses), (network.from_index, network.to_index)
+    graph = sparse.csr_array((np.ones(len(network.branches)), ends), (buses, buses))
+    centres = np.random.default_rng(0).choice(buses, ZONES, replace=False)
+    zone = csgraph.dijkstra(graph, directed=False, indices=centres).argmin(axis=0)
+    return network.replace(buses=network.buses.replace(zone=[f"Z{z}" for z in zone]))
+
+
+def _weather(seed: int, hours: int, memory: float) -> np.ndarray:
+    """By hour and zone, noise of variance 1 that keeps this share of itself each hour."""
+    noise = np.random.default_rng(seed).normal(size=(hours, ZONES))
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
+
+
+def factors(hours: int) -> dict[str, np.ndarray]:
+    """By hour and zone, for the loads and for the generators."""
+    hour, zone = np.arange(hours)[:, None], np.arange(ZONES)
+    season = 0.08 * np.cos(2 * np.pi * hour / YEAR_H)
+    day = 0.09 * np.sin(2 * np.pi * (hour - 8 + zone / 12) / 24)
+    return {
+        "load": np.clip(0.78 + season + day + 0.03 * _weather(1, hours, 0.95), 0.55, 1),
+        "availability": np.clip(0.88 + 0.1 * _weather(2, hours, 0.97), 0.6, 1),
+    }
+
+
+def write_profiles(network: gridtariff.Network, folder: Path, rows: np.ndarray) -> list[dict]:
+    """These rows of the weather years, as a study's `profiles`."""
+    profiles = []
+    for of, values in factors(max(rows.max() + 1, YEAR_H)).items():
+        index = network.load_index if of == "load" else network.generator_index
+        table = pd.DataFrame(values[rows], columns=[f"Z{z}" for z in range(ZONES)])
+        path = folder / f"{of}_{len(rows)}.csv"
+        table[sorted(set(network.buses.zone[index]))].to_csv(path, index=False, float_format="%.5f")
+        profiles.append({"file": str(path), "of": of, "by": "zone", "unit": "pu"})
+    return profiles
