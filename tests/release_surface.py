@@ -34,7 +34,7 @@ SECTION_CLASSES = {
     "scenarios": "gridtariff:Scenario",
     "profiles": "gridtariff.study.profiles:ProfileFile",
     "reduction": "gridtariff.study.reduction:Reduction",
-    "cases": "gridtariff.study.cases:CaseEdits",
+    "cases": "gridtariff.study.case_edits:CaseEdits",
     "compare": "gridtariff.study.config:Compare",
     "output": "gridtariff.study.config:Output",
 }

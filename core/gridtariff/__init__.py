@@ -33,18 +33,17 @@ if TYPE_CHECKING:
     from gridtariff.model.series import TimeSeries
     from gridtariff.model.table import Column, Origin, Selection
     from gridtariff.model.units import UNITS
+    from gridtariff.pipeline.check import check
+    from gridtariff.pipeline.explain import explain
+    from gridtariff.pipeline.run import run
     from gridtariff.pool import process_pool
-    from gridtariff.pricing.accounts import Account
     from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
     from gridtariff.pricing.books import postage_stamp
-    from gridtariff.pricing.case import Case
-    from gridtariff.pricing.point import OperatingPoint
+    from gridtariff.pricing.case import Account, Case
+    from gridtariff.pricing.point import Block, OperatingPoint
     from gridtariff.pricing.wrappers import FullSignal
     from gridtariff.results.csv_file import write_csv
     from gridtariff.results.results import Results, Writer
-    from gridtariff.running.description import check
-    from gridtariff.running.explain import explain
-    from gridtariff.running.runner import run
     from gridtariff.scaffold import new_plugin
     from gridtariff.solver import Solver
     from gridtariff.study.catalogue import init, methods
@@ -58,6 +57,7 @@ __all__ = [
     "Allocation",
     "Allocator",
     "Bills",
+    "Block",
     "BoolArray",
     "Branches",
     "Buses",
@@ -133,21 +133,20 @@ _HOMES = {
     "model.series": "TimeSeries",
     "model.table": "Column Origin Selection",
     "pool": "process_pool",
-    "pricing.accounts": "Account",
     "pricing.allocator": "Adjustment Allocation Allocator Bills Chart",
     "pricing.books": "postage_stamp",
-    "pricing.case": "Case",
+    "pricing.case": "Account Case",
     "pricing.wrappers": "FullSignal",
     "model.extra": "ExtraColumns",
     "model.units": "UNITS",
-    "pricing.point": "OperatingPoint",
+    "pricing.point": "Block OperatingPoint",
     "scaffold": "new_plugin",
     "solver": "Solver",
     "study.catalogue": "init methods",
-    "running.description": "check",
+    "pipeline.check": "check",
     "results.results": "Results Writer",
-    "running.explain": "explain",
-    "running.runner": "run",
+    "pipeline.explain": "explain",
+    "pipeline.run": "run",
     "study.source": "read_network",
 }
 

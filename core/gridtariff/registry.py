@@ -27,7 +27,7 @@ from gridtariff.dispatch import (
     ProRataDispatch,
     SecureDispatch,
 )
-from gridtariff.files.opened import Opened, state_of, watching
+from gridtariff.files.opened import STUDY_FILE, STUDY_FILES, StudyFile, state_of, watching
 from gridtariff.files.reader import Reader
 from gridtariff.files.text import read_text
 from gridtariff.model.errors import InputError, PluginError, Problem, suggest
@@ -46,21 +46,6 @@ _BASES = {
 }
 _HOOKS = [hook for hook in vars(hookspecs) if hook.startswith("gridtariff_")]
 _CHECKED: dict[str, tuple[list[object], pluggy.PluginManager]] = {}
-
-
-@attrs.frozen
-class StudyFile:
-    """A study's own plugin file, as it was last run."""
-
-    path: Path
-    text: str
-    loaded_ns: int
-    opened: Opened
-
-
-STUDY_FILE = "gridtariff_file_"
-"""How the name of such a file's module starts."""
-STUDY_FILES: dict[str, StudyFile] = {}
 
 
 class _Core:

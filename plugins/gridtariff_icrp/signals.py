@@ -45,10 +45,10 @@ def by_method(
         dispatches=(dispatch,),
         billed_mw=running_mw,
     )
-    answer = FullSignal(method).allocate(run)
-    notes += answer.warnings
+    allocation = FullSignal(method).allocate(run)
+    notes += allocation.warnings
     tariff = np.full(len(zones.bus), np.nan)
-    if answer.at_bus is not None:
-        tariff = answer.at_bus[int(not generates), zones.bus]
+    if allocation.at_bus is not None:
+        tariff = allocation.at_bus[int(not generates), zones.bus]
     runs = zones.of_users(running_mw) > 0
-    return np.where(runs, zones.of_users(answer.locational), tariff)
+    return np.where(runs, zones.of_users(allocation.locational), tariff)

@@ -127,12 +127,12 @@ class Tust(Allocator):
         periods = {account.period: account.case for account in case.accounts}
         priced = []
         for runs in zip(*map(self._runs, periods.values()), strict=True):
-            answers = {
+            allocations = {
                 name: method.allocate(run) for name, (_, run) in zip(periods, runs, strict=True)
             }
             notes += [text for _, run in runs for p in run.points() for text in p.dispatch.warnings]
-            notes += [text for answer in answers.values() for text in answer.warnings]
-            priced.append((runs[0][0], _by_payer(payers, answers)))
+            notes += [text for allocation in allocations.values() for text in allocation.warnings]
+            priced.append((runs[0][0], _by_payer(payers, allocations)))
         return priced
 
     def _floors(self, payers: Payers) -> FloatArray:
@@ -189,22 +189,24 @@ def _lacking(network: Network) -> list[str]:
     ]
 
 
-def _by_payer(payers: Payers, answers: dict[str, Allocation]) -> FloatArray:
+def _by_payer(payers: Payers, allocations: dict[str, Allocation]) -> FloatArray:
     """Each account takes its own side of its own period, times its share."""
     by_user, at_bus = [], []
     for account in payers.case.accounts:
-        answer, side = answers[account.period], int(not account.is_generator)
+        allocation, side = allocations[account.period], int(not account.is_generator)
         own = account.case.users.is_generator == account.is_generator
-        by_user.append(answer.locational[own])
-        at_bus.append(_at_buses(account.case, answer, own, side))
+        by_user.append(allocation.locational[own])
+        at_bus.append(_at_buses(account.case, allocation, own, side))
     return np.asarray(np.concatenate(by_user + at_bus) * payers.share[payers.account])
 
 
-def _at_buses(case: Case, answer: Allocation, own: BoolArray, side: int) -> FloatArray:
+def _at_buses(case: Case, allocation: Allocation, own: BoolArray, side: int) -> FloatArray:
     """A method that charges by use has no price per billed MW: a bus gets its users' mean."""
-    bus, tariff, mw = case.users.bus_index[own], answer.locational[own], case.billed_mw[own]
-    if answer.at_bus is not None and np.allclose(answer.at_bus[side, bus] * mw, tariff * mw):
-        return np.asarray(answer.at_bus[side])
+    bus, tariff, mw = case.users.bus_index[own], allocation.locational[own], case.billed_mw[own]
+    if allocation.at_bus is not None and np.allclose(
+        allocation.at_bus[side, bus] * mw, tariff * mw
+    ):
+        return np.asarray(allocation.at_bus[side])
     buses = len(case.network.buses)
     total_mw, paid = np.bincount(bus, mw, buses), np.bincount(bus, tariff * mw, buses)
     return np.asarray(np.divide(paid, total_mw, np.full(buses, np.nan), where=total_mw > 0))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from gridtariff.pricing.case import Progress
+    from gridtariff.model.progress import Progress
 
 LOG_EVERY_S = 5.0
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gridtariff.dispatch.blocks import BlockRule
 from gridtariff.dispatch.equations import Limit
 from gridtariff.dispatch.infeasibility import causes
 from gridtariff.dispatch.losses import missing_resistances
 from gridtariff.dispatch.offers import cost_problems
 from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum
-from gridtariff.dispatch.rule import Dispatch, DispatchRule
+from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import no_reactances
 from gridtariff.grid.outages import Outages
 from gridtariff.grid.topology import bridges
@@ -28,7 +29,7 @@ OVERLOAD_SHARE = 0.1  # of unserved_cost: a soft limit gives way before load is 
 
 
 @attrs.frozen
-class OptimalDispatch(DispatchRule):
+class OptimalDispatch(BlockRule):
     """The least-cost dispatch within the ratings, with a price at every bus."""
 
     unserved_cost: float = option(10_000.0, help="Money per MWh of load that is shed.", above=0)
@@ -43,7 +44,7 @@ class OptimalDispatch(DispatchRule):
         if self.losses:
             yield from missing_resistances(network)
 
-    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
+    def _block(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
         # Among equal optima a solver picks by position, so the rows go to it in the order of ids.
         order = {name: np.argsort(t.id.astype(str)) for name, t in network.tables.items()}
         back = {name: np.argsort(rows) for name, rows in order.items()}

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import Literal
 
 import attrs
 import numpy as np
 
+from gridtariff.dispatch.blocks import BlockRule, DispatchBlock
 from gridtariff.dispatch.link_rounding import links_of
 from gridtariff.dispatch.losses import at_ends, missing_resistances, quadratic_losses_mw
-from gridtariff.dispatch.rule import Dispatch, DispatchRule
 from gridtariff.grid.flows import no_reactances, power_flow
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
-from gridtariff.model.network import Network
+from gridtariff.model.network import Network, per_network
 from gridtariff.model.options import option
 from gridtariff.model.scenario import Scenario
 
@@ -25,7 +24,7 @@ MOST_LOSS_ROUNDS = 200
 
 
 @attrs.frozen
-class ProRataDispatch(DispatchRule):
+class ProRataDispatch(BlockRule):
     """Run every generator of an island at the same share of its capacity."""
 
     by: Literal["island", "zone"] = option(
@@ -52,57 +51,62 @@ class ProRataDispatch(DispatchRule):
             yield from missing_resistances(network)
 
     def branch_losses_mw(self, network: Network, flow_mw: FloatArray) -> FloatArray:
-        """`g * angle^2`, with the angle across the branch's impedance."""
+        """`g * angle^2`, with the angle across the branch's impedance. Flows come in rows."""
         return quadratic_losses_mw(network, flow_mw)
 
-    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
-        zones = np.unique(network.buses.zone.astype(str), return_inverse=True)[1]
-        island = power_flow(network).island
-        region = np.unique(island * len(zones) + zones, return_inverse=True)[1]
-        for scenario in scenarios:
-            load_mw = scenario.demand_mw(network)
-            scaled = (load_mw > 0) & network.loads.is_demand
-            load_mw = np.where(scaled, load_mw * self.demand_factor, load_mw)
-            meet = partial(self._meeting, network, scenario, region, load_mw)
-            result = self._with_losses(network, scenario, meet) if self.losses else meet(None)
-            yield attrs.evolve(result, demand_factor=self.demand_factor)
+    def _block(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
+        units = network.generators
+        load_mw = np.array([scenario.demand_mw(network) for scenario in scenarios])
+        if self.demand_factor != 1:
+            load_mw[(load_mw > 0) & network.loads.is_demand] *= self.demand_factor
+        pattern_mw = capacity_mw = _capacity_mw(network, scenarios)
+        if (takes := (units.p_max_mw == 0) & (units.p_min_mw < 0)).any():  # dispatchable loads
+            pattern_mw = np.where(takes, np.minimum(_given_mw(network, scenarios), 0), pattern_mw)
 
-    def _meeting(
+        def meeting(loss_mw: FloatArray | None) -> FloatArray:
+            net_mw = _net_mw(network, pattern_mw, load_mw, loss_mw)
+            own_mw = _by_region(network, pattern_mw, net_mw) if self.by == "zone" else pattern_mw
+            return _scaled(network, scenarios, own_mw, net_mw)
+
+        loss_mw = self._losses_mw(network, scenarios, load_mw, meeting) if self.losses else None
+        generator_mw = meeting(loss_mw)
+        return DispatchBlock(
+            generator_mw=generator_mw,
+            load_mw=load_mw,
+            unserved_mw=np.zeros(len(scenarios)),
+            loss_mw=loss_mw,
+            demand_factor=np.full(len(scenarios), float(self.demand_factor)),
+            warnings=tuple(_over_capacity(network, capacity_mw, generator_mw)),
+        )
+
+    def _losses_mw(
         self,
         network: Network,
-        scenario: Scenario,
-        region: IntArray,
+        scenarios: Sequence[Scenario],
         load_mw: FloatArray,
-        loss_mw: FloatArray | None,
-    ) -> Dispatch:
-        units, pattern_mw = network.generators, scenario.capacity_mw(network)
-        if (takes := (units.p_max_mw == 0) & (units.p_min_mw < 0)).any():  # dispatchable loads
-            pattern_mw = np.where(takes, np.minimum(scenario.output_mw(network), 0), pattern_mw)
-        if self.by == "zone":
-            pattern_mw = _by_region(network, region, pattern_mw, load_mw, loss_mw)
-        return _scale(network, scenario, pattern_mw, load_mw, loss_mw)
-
-    def _with_losses(
-        self, network: Network, scenario: Scenario, meet: Callable[[FloatArray], Dispatch]
-    ) -> Dispatch:
+        meeting: Callable[[FloatArray], FloatArray],
+    ) -> FloatArray:
         """The losses are load, which changes the flows, and so the losses, until they settle."""
-        loss_mw = np.zeros(len(network.buses))
+        loss_mw = np.zeros((len(scenarios), len(network.buses)))
+        size_mw = np.abs(load_mw).sum(axis=1) + np.abs(network.links.p_mw).sum() + 1
         for _ in range(MOST_LOSS_ROUNDS):
-            result = meet(loss_mw)
-            injection_mw = network.injection_mw(result.generator_mw, result.load_mw) - loss_mw
-            flow_mw = power_flow(network).flow_mw(injection_mw)
-            before_mw, loss_mw = loss_mw, at_ends(network, self.branch_losses_mw(network, flow_mw))
-            size_mw = np.abs(result.load_mw).sum() + np.abs(network.links.p_mw).sum() + 1
-            if np.abs(loss_mw - before_mw).sum() <= SETTLED * size_mw:
-                return result
-            if np.abs(loss_mw).sum() > 100 * size_mw:
+            injection_mw = network.injection_mw(meeting(loss_mw), load_mw) - loss_mw
+            flow_mw = power_flow(network).flow_mw(injection_mw.T).T
+            found_mw = at_ends(network, self.branch_losses_mw(network, flow_mw))
+            unsettled = ~(np.abs(found_mw - loss_mw).sum(axis=1) <= SETTLED * size_mw)
+            if not unsettled.any():
+                return loss_mw
+            loss_mw[unsettled] = found_mw[unsettled]
+            if (runaway := np.abs(loss_mw).sum(axis=1) > 100 * size_mw).any():
+                unsettled = runaway
                 break
-        cause = f"in scenario '{scenario.name}', the losses do not settle: they rival the load"
+        name = scenarios[int(unsettled.argmax())].name
+        cause = f"in scenario '{name}', the losses do not settle: they rival the load"
         raise InputError(Problem(cause, "check that r_pu is per unit on 100 MVA, and not percent"))
 
 
 @attrs.frozen
-class GivenDispatch(DispatchRule):
+class GivenDispatch(BlockRule):
     """Take each generator's `p_mw`, and spread any mismatch over them in proportion."""
 
     def check(self, network: Network) -> Iterable[Problem]:
@@ -114,69 +118,87 @@ class GivenDispatch(DispatchRule):
             'fill it in, or set use = "pro_rata" in [dispatch]',
         )
 
-    def dispatch(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
-        for scenario in scenarios:
-            given_mw = scenario.output_mw(network)
-            result = _scale(network, scenario, given_mw, scenario.demand_mw(network))
-            warnings = (*_mismatch(network, given_mw, result), *result.warnings)
-            yield attrs.evolve(result, metered_mw=given_mw, warnings=warnings)
+    def _block(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
+        given_mw = _given_mw(network, scenarios)
+        load_mw = np.array([scenario.demand_mw(network) for scenario in scenarios])
+        net_mw = _net_mw(network, given_mw, load_mw, None)
+        generator_mw = _scaled(network, scenarios, given_mw, net_mw)
+        excesses = _over_capacity(network, _capacity_mw(network, scenarios), generator_mw)
+        return DispatchBlock(
+            generator_mw=generator_mw,
+            load_mw=load_mw,
+            unserved_mw=np.zeros(len(scenarios)),
+            metered_mw=given_mw,
+            demand_factor=np.ones(len(scenarios)),
+            warnings=tuple(
+                (*_mismatch(network, given_mw[row], generator_mw[row]), *excess)
+                for row, excess in enumerate(excesses)
+            ),
+        )
 
 
-def _by_region(
-    network: Network,
-    region: IntArray,
-    capacity_mw: FloatArray,
-    load_mw: FloatArray,
-    loss_mw: FloatArray | None,
+# From here on, MW have a row for each scenario.
+
+
+def _capacity_mw(network: Network, scenarios: Sequence[Scenario]) -> FloatArray:
+    return np.array([scenario.capacity_mw(network) for scenario in scenarios])
+
+
+def _given_mw(network: Network, scenarios: Sequence[Scenario]) -> FloatArray:
+    return np.array([scenario.output_mw(network) for scenario in scenarios])
+
+
+def _net_mw(
+    network: Network, pattern_mw: FloatArray, load_mw: FloatArray, loss_mw: FloatArray | None
 ) -> FloatArray:
-    """A pattern in which each region, a zone within an island, serves itself first."""
+    """By bus, the injection of all that is not scaled."""
+    injection_mw = network.injection_mw(np.minimum(pattern_mw, 0), load_mw)
+    return injection_mw if loss_mw is None else injection_mw - loss_mw
+
+
+@per_network
+def _regions(network: Network) -> IntArray:
+    """A region is a zone within an island."""
+    zones = np.unique(network.buses.zone.astype(str), return_inverse=True)[1]
+    return np.unique(power_flow(network).island * len(zones) + zones, return_inverse=True)[1]
+
+
+def _by_region(network: Network, capacity_mw: FloatArray, net_mw: FloatArray) -> FloatArray:
+    """A pattern in which each region serves itself first."""
+    region = _regions(network)
     regions, unit_region = int(region.max()) + 1, region[network.generator_index]
     island = power_flow(network).island[np.unique(region, return_index=True)[1]]
     fixed_mw = np.minimum(capacity_mw, 0)
-    needed_mw = -sum_by(region, _net_mw(network, fixed_mw, load_mw, loss_mw), regions)
+    needed_mw = -sum_by(region, net_mw, regions)
     offered_mw = sum_by(unit_region, capacity_mw - fixed_mw, regions)
     own_mw = np.clip(needed_mw, 0, offered_mw)
     spare_mw = offered_mw - own_mw
     called = ratio(sum_by(island, needed_mw - own_mw, 1), sum_by(island, spare_mw, 1))
-    output_mw = own_mw + spare_mw * np.clip(called, 0, 1)[island]
-    return fixed_mw + (capacity_mw - fixed_mw) * ratio(output_mw, offered_mw)[unit_region]
+    output_mw = own_mw + spare_mw * np.clip(called, 0, 1)[:, island]
+    return fixed_mw + (capacity_mw - fixed_mw) * ratio(output_mw, offered_mw)[:, unit_region]
 
 
-def _net_mw(
-    network: Network, generator_mw: FloatArray, load_mw: FloatArray, loss_mw: FloatArray | None
+def _scaled(
+    network: Network, scenarios: Sequence[Scenario], pattern_mw: FloatArray, net_mw: FloatArray
 ) -> FloatArray:
-    injection_mw = network.injection_mw(generator_mw, load_mw)
-    return injection_mw if loss_mw is None else injection_mw - loss_mw
-
-
-def _scale(
-    network: Network,
-    scenario: Scenario,
-    pattern_mw: FloatArray,
-    load_mw: FloatArray,
-    loss_mw: FloatArray | None = None,
-) -> Dispatch:
     """Scale the positive part of the pattern. The negative part is load, and stays."""
     island = power_flow(network).island
     count, unit_island = int(island.max()) + 1, island[network.generator_index]
     flexible_mw, fixed_mw = np.maximum(pattern_mw, 0), np.minimum(pattern_mw, 0)
-    injection_mw = _net_mw(network, fixed_mw, load_mw, loss_mw)
-    needed_mw = -sum_by(island, injection_mw, count)
-    needed_mw[np.abs(needed_mw) <= ROUNDING * sum_by(island, np.abs(injection_mw), count)] = 0
+    needed_mw = -sum_by(island, net_mw, count)
+    needed_mw[np.abs(needed_mw) <= ROUNDING * sum_by(island, np.abs(net_mw), count)] = 0
     offered_mw = sum_by(unit_island, flexible_mw, count)
 
-    stuck = np.flatnonzero((needed_mw < 0) | ((needed_mw > 0) & (offered_mw == 0)))
-    if stuck.size:
+    stuck = (needed_mw < 0) | ((needed_mw > 0) & (offered_mw == 0))
+    if stuck.any():
+        row = int(stuck.any(axis=1).argmax())
         raise InputError(
-            *(_unbalanced(network, scenario, island == i, needed_mw[i]) for i in stuck)
+            *(
+                _unbalanced(network, scenarios[row], island == number, needed_mw[row, number])
+                for number in np.flatnonzero(stuck[row])
+            )
         )
-    generator_mw = fixed_mw + flexible_mw * ratio(needed_mw, offered_mw)[unit_island]
-    return Dispatch(
-        generator_mw=generator_mw,
-        load_mw=load_mw,
-        loss_mw=loss_mw,
-        warnings=tuple(_over_capacity(network, scenario, generator_mw)),
-    )
+    return np.asarray(fixed_mw + flexible_mw * ratio(needed_mw, offered_mw)[:, unit_island])
 
 
 def _unbalanced(
@@ -196,19 +218,25 @@ def _unbalanced(
     return Problem(cause, "raise the load, or turn negative loads into generators")
 
 
-def _over_capacity(network: Network, scenario: Scenario, generator_mw: FloatArray) -> Iterator[str]:
-    excess_mw = generator_mw - np.maximum(scenario.capacity_mw(network), 0)
-    over = excess_mw > ROUNDING * np.abs(generator_mw)
-    if over.any():
+def _over_capacity(
+    network: Network, capacity_mw: FloatArray, generator_mw: FloatArray
+) -> Iterator[tuple[str, ...]]:
+    """The warnings of each scenario."""
+    excess_mw = generator_mw - np.maximum(capacity_mw, 0)
+    for own_mw, over in zip(excess_mw, excess_mw > ROUNDING * np.abs(generator_mw), strict=True):
+        if not over.any():
+            yield ()
+            continue
         yield (
-            f"to meet the load, generators run {excess_mw[over].sum():,.6g} MW above their"
-            f" capacity: {listing(network.generators.id[over])}"
+            f"to meet the load, generators run {own_mw[over].sum():,.6g} MW above their"
+            f" capacity: {listing(network.generators.id[over])}",
         )
 
 
-def _mismatch(network: Network, given_mw: FloatArray, result: Dispatch) -> Iterator[str]:
+def _mismatch(network: Network, given_mw: FloatArray, generator_mw: FloatArray) -> Iterator[str]:
+    """Of one scenario."""
     island = power_flow(network).island[network.generator_index]
-    surplus_mw = sum_by(island, given_mw - result.generator_mw, 1)
+    surplus_mw = sum_by(island, given_mw - generator_mw, 1)
     for number in np.flatnonzero(np.abs(surplus_mw) > ROUNDING * np.abs(given_mw).sum()):
         units = (island == number) & (given_mw > 0)
         mw = surplus_mw[number]

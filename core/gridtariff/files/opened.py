@@ -24,6 +24,20 @@ class FileState(NamedTuple):
 Opened: TypeAlias = dict[Path, FileState | None]
 """Each file as it was when it was last opened. None if it was not there."""
 
+
+class StudyFile(NamedTuple):
+    """A study's own plugin file, as it was last run."""
+
+    path: Path
+    text: str
+    loaded_ns: int
+    opened: Opened
+
+
+STUDY_FILE = "gridtariff_file_"
+"""How the name of such a file's module starts."""
+STUDY_FILES: dict[str, StudyFile] = {}
+
 _WATCHERS: dict[object, Opened] = {}
 _NOT_FILES = ("/proc/", "/sys/", "/dev/")
 

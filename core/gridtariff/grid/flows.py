@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +12,7 @@ from gridtariff.grid.laplacian import Laplacian, incidence
 from gridtariff.grid.topology import components, islands
 from gridtariff.model.arrays import FloatArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
-from gridtariff.model.network import Network
+from gridtariff.model.network import Network, per_network
 
 BASE_MVA = 100.0
 RESONANCE = 1e8  # MW on a branch per MW injected, beyond which the equations are singular
@@ -78,8 +77,12 @@ class PowerFlow:
         return forced_mw - self.flow_change(self._leaving @ forced_mw)
 
     def flow_mw(self, injection_mw: FloatArray) -> FloatArray:
-        """The flow on each branch, for injections by bus that balance in each island."""
-        flow_mw: FloatArray = self.flow_change(injection_mw) + self._shift_flow_mw
+        """The flow on each branch, for injections by bus that balance in each island.
+
+        Columns of injections give columns of flows.
+        """
+        flow_mw = self.flow_change(injection_mw)
+        np.add(flow_mw.T, self._shift_flow_mw, out=flow_mw.T)
         self._check_balance(injection_mw, flow_mw)
         return flow_mw
 
@@ -87,9 +90,12 @@ class PowerFlow:
         """Kirchhoff's current law. The first bus of an island takes the rest by definition."""
         unmet_mw = np.abs(injection_mw - self._leaving @ flow_mw)
         unmet_mw[self._references] = 0
-        largest_mw = max(np.abs(flow_mw).max(initial=1), np.abs(injection_mw).max(initial=1))
-        if unmet_mw.max(initial=0) > BALANCE * largest_mw:
-            bus, stiffest = self._buses.id[unmet_mw.argmax()], int(np.abs(self._b).argmax())
+        if unmet_mw.max(initial=0) <= BALANCE:
+            return
+        largest_mw = np.abs(np.concatenate([flow_mw, injection_mw])).max(axis=0, initial=1)
+        if (unmet_mw > BALANCE * largest_mw).any():
+            worst = np.unravel_index(unmet_mw.argmax(), unmet_mw.shape)[0]
+            bus, stiffest = self._buses.id[worst], int(np.abs(self._b).argmax())
             raise InputError(
                 Problem(
                     f"the flows do not balance at bus {bus}, because the reactances differ too"
@@ -128,7 +134,12 @@ class PowerFlow:
         """Values by bus, or columns of them, less their weighted mean over the bus's island.
 
         This makes a potential independent of the slack. An island with no weight gets zeros.
+        Columns of weights go with the columns of values.
         """
+        if weight_mw.ndim == 2:
+            totals_mw = sum_by(self.island, weight_mw.T, 1).T
+            means = ratio(sum_by(self.island, (by_bus * weight_mw).T, 1).T, totals_mw)
+            return np.asarray((by_bus - means[self.island]) * (totals_mw != 0)[self.island])
         total_mw = sum_by(self.island, weight_mw, 1)[self.island]
         buses = np.arange(len(self.island))
         mean: Any = sparse.csr_array((ratio(weight_mw, total_mw), (self.island, buses)))
@@ -159,14 +170,10 @@ def no_reactances(network: Network) -> Iterator[Problem]:
         )
 
 
-_FACTORISED: WeakKeyDictionary[Network, PowerFlow] = WeakKeyDictionary()
-
-
+@per_network
 def power_flow(network: Network) -> PowerFlow:
     """The network's power flow. It is factorised on the first call and kept with the network."""
-    if network not in _FACTORISED:
-        _FACTORISED[network] = (PowerFlow if network.branches.has_reactances else _Unknown)(network)
-    return _FACTORISED[network]
+    return (PowerFlow if network.branches.has_reactances else _Unknown)(network)
 
 
 def _singular(network: Network) -> Problem:

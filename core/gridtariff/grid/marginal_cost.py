@@ -62,9 +62,10 @@ class MarginalCost:
     def potential(self, network: Network, flow_mw: FloatArray) -> FloatArray:
         """Money per MW and year injected at each bus: the sum in eq. 4, without the half.
 
-        Each branch is oriented along its flow, as the paper's Table 3 implies.
+        Each branch is oriented along its flow, as the paper's Table 3 implies. Rows of flows give
+        rows of potentials.
         """
-        return power_flow(network).potential(self.cost_per_mw(network, flow_mw))
+        return power_flow(network).potential(self.cost_per_mw(network, flow_mw).T).T
 
     def cost_per_mw(self, network: Network, flow_mw: FloatArray) -> FloatArray:
         """Money a year for one more MW from `from_bus` to `to_bus` of each branch."""

@@ -20,7 +20,13 @@ def read_only(array: _Array) -> _Array:
 
 
 def sum_by(group: IntArray, values: FloatArray | BoolArray, groups: int) -> FloatArray:
-    """The sum of `values` in each of the groups numbered 0 to `groups - 1`."""
+    """The sum of `values`, or of each of their rows, in the groups numbered 0 to `groups - 1`."""
+    if values.ndim == 2:
+        from scipy import sparse
+
+        shape = max(groups, group.max(initial=-1) + 1), len(group)
+        member: Any = sparse.csc_array((np.ones(len(group)), group, np.arange(shape[1] + 1)), shape)
+        return np.asarray(member @ values.T).T
     return np.bincount(group, weights=values, minlength=groups).astype(np.float64, copy=False)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import traceback
 from collections.abc import Iterable
 from itertools import permutations
 from typing import Any
@@ -72,6 +73,15 @@ class Interrupted(GridTariffError):
 
 class StudyWarning(UserWarning):
     """Something that a reader of the results should know."""
+
+
+def blame(author: str, error: Exception) -> GridTariffError:
+    """Our own errors as they are. Any other is a fault of the plugin, shown with its trace."""
+    if isinstance(error, GridTariffError):
+        return error
+    return PluginError(
+        f"{author} crashed:\n{''.join(traceback.format_exception(error, limit=-4)).rstrip()}"
+    )
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

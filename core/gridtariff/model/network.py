@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, wraps
 from itertools import repeat
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -15,6 +16,8 @@ from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
 from gridtariff.model.errors import InputError, Problem
 from gridtariff.model.series import TimeSeries
 from gridtariff.model.table import Table
+
+T = TypeVar("T")
 
 
 def _no_links() -> Links:
@@ -108,7 +111,7 @@ class Network:
         return index, read_only(np.concatenate([-links.p_mw, links.p_mw - links.loss_mw]))
 
     def injection_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
-        """Net injection at each bus, with the DC links."""
+        """Net injection at each bus, with the DC links. Rows of MW give rows."""
         buses = len(self.buses)
         return (
             sum_by(self.generator_index, generator_mw * self.live["generators"], buses)
@@ -131,6 +134,19 @@ class Network:
         """The network without what is out of service."""
         cut = {n: t.take(self.live[n]) for n, t in self.tables.items() if not self.live[n].all()}
         return self.replace(**cut) if cut else self
+
+
+def per_network(compute: Callable[[Network], T]) -> Callable[[Network], T]:
+    """Keep a function's result for as long as its network lives. It must not refer to that."""
+    kept: WeakKeyDictionary[Network, T] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def once(network: Network) -> T:
+        if network not in kept:
+            kept[network] = compute(network)
+        return kept[network]
+
+    return once
 
 
 def _bus_references(network: Network) -> list[tuple[str, str, IntArray]]:

@@ -77,3 +77,8 @@ class Scenario:
             if not 0 <= share <= 1:
                 cause = f"the availability of '{name}' is {share:g}"
                 yield Problem(cause, "give a share of its capacity from 0 to 1")
+
+
+def profiles_of(scenario: Scenario) -> tuple[Profile, ...]:
+    """The tables that it is a row of."""
+    return scenario._profiles

@@ -19,7 +19,7 @@ from gridtariff.pricing.users import Users
 
 @attrs.frozen(eq=False)
 class Allocation:
-    """A method's answer. The core adds the postage stamp that recovers the rest."""
+    """What a method returns. The core adds the postage stamp that recovers the rest."""
 
     locational: FloatArray
     """Money per MW and year, for each of `case.users`."""
@@ -68,6 +68,8 @@ class Allocator(ABC):
     """If every method of a study says so, load without supply is unserved and no error."""
     whole_tariff: ClassVar[bool] = False
     """The method has its own signal, and bills all periods at once: see `Case.accounts`."""
+    in_blocks: ClassVar[bool] = False
+    """Its work is in `Case.over_blocks`, so workers share a year's blocks and not whole methods."""
 
     def needs_reactances(self) -> bool:
         """False if it asks for no computed flow. If no method does, branches need no `x_pu`."""

@@ -3,27 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
 
-from gridtariff.dispatch.rule import Dispatch
+from gridtariff.dispatch.blocks import Dispatches
+from gridtariff.dispatch.schedule import Piece, Schedule
+from gridtariff.dispatch.totals import Totals
 from gridtariff.grid.flows import PowerFlow, power_flow
-from gridtariff.model.arrays import FloatArray, ratio, read_only
+from gridtariff.model.arrays import BoolArray, FloatArray, ratio, read_only
+from gridtariff.model.errors import PluginError
 from gridtariff.model.network import Network
+from gridtariff.model.progress import Progress, no_progress
 from gridtariff.model.scenario import Scenario
 from gridtariff.model.year import to_a_year
-from gridtariff.pricing.accounts import Account, open_accounts
-from gridtariff.pricing.point import OperatingPoint
+from gridtariff.pricing.accounts import period_shares
+from gridtariff.pricing.merging import add
+from gridtariff.pricing.point import Block, OperatingPoint
 from gridtariff.pricing.terms import SIDES, Period, Terms
-from gridtariff.pricing.users import Users, find_users
+from gridtariff.pricing.users import Users, find_users, of_own_side
 
 T = TypeVar("T")
 Billing: TypeAlias = Literal["peak", "capacity", "energy"]
-Progress: TypeAlias = Callable[[str, int, int], None]
-"""Called with a task's name, how much of it is done, and its size."""
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Account:
+    """One side in one billing period. Its users share a stamp."""
+
+    is_generator: bool
+    period: str
+    """Empty for a side that is billed once, on the whole year."""
+    users: BoolArray
+    """Which of the billed users are its own."""
+    share: float
+    """Of what its side pays."""
+    case: Case
+    """The period alone, with the whole cost. Its users of this side are the account's, in order."""
+
+    def position(self, user: int) -> int:
+        """Where one of the billed users is among `case.users`."""
+        side = np.flatnonzero(self.case.users.is_generator == self.is_generator)
+        return int(side[user - self.users.argmax()])
+
+
+@attrs.frozen(eq=False)
+class Inherited:
+    """What a case has from the one that it was made of, and does not work out itself."""
+
+    users: Users | None = None
+    billed_mw: FloatArray | None = None
+    congestion_rent: float | None = None
+    accounts: tuple[Account, ...] | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -43,9 +76,11 @@ class Case:
     """If the study deducts the rent for every method, what it has taken off `revenue` and costs."""
     _methods_may_deduct: bool = True
     _billing: Billing
-    _dispatches: tuple[Dispatch, ...]
+    _dispatches: Schedule | Dispatches | None
     _year: tuple[Scenario, ...] = ()
     _terms: Terms = attrs.field(factory=Terms)
+    _inherited: Inherited = attrs.field(factory=Inherited)
+    _map: Callable[..., Iterator[Any]] = map
     _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
 
     @property
@@ -53,32 +88,64 @@ class Case:
         return power_flow(self.network)
 
     @cached_property
+    def _schedule(self) -> Schedule:
+        if self._dispatches is None:
+            raise PluginError(
+                "a function for over_blocks asked its case for other operating points or for"
+                " accounts; it has only those of its block"
+            )
+        return Schedule.of(self._dispatches, self.network, self.scenarios)
+
+    @cached_property
     def users(self) -> Users:
+        if self._inherited.users is not None:
+            return self._inherited.users
         terms, network = self._terms, self.network
-        contracts = [
+        contracts_mw = [
             terms.within(p).contracts_mw(network) for side in SIDES for p in terms.periods_of(side)
         ]
-        powers = [(dispatch.generator_mw, dispatch.load_mw) for dispatch in self._dispatches]
-        return find_users(network, [*powers, *contracts])
+        return find_users(network, self._schedule.totals.peak_mw, contracts_mw)
 
     @cached_property
     def accounts(self) -> tuple[Account, ...]:
         """Those of generators, then those of loads. Without billing periods there are two."""
-        by_energy = self._billing == "energy"
-        return tuple(open_accounts(self.users, self._terms, self._within, by_energy=by_energy))
+        return self._inherited.accounts or tuple(self._open_accounts())
+
+    def _open_accounts(self) -> Iterator[Account]:
+        listed = [(side == "generators", p) for side in SIDES for p in self._terms.periods_of(side)]
+        cases = {period: self._within(period) for period in dict.fromkeys(p for _, p in listed)}
+        billed = self.users.in_periods([(generates, period.name) for generates, period in listed])
+        for generates in (True, False):
+            own = [period for side, period in listed if side == generates]
+            shares = [1.0]
+            if len(own) > 1:
+                shares = period_shares({p: cases[p]._billed_amount(generates) for p in own})
+            for period, share in zip(own, shares, strict=True):
+                yield Account(
+                    is_generator=generates,
+                    period=period.name,
+                    users=(billed.is_generator == generates) & (billed.period == period.name),
+                    share=share,
+                    case=cases[period],
+                )
+
+    def _billed_amount(self, generates: bool) -> float:
+        """A side's MW, or its MWh under energy billing."""
+        mw = float(self.billed_mw[self.users.is_generator == generates].sum())
+        return mw * sum(s.hours for s in self.scenarios) if self._billing == "energy" else mw
 
     def _within(self, period: Period) -> Case:
         if not self._terms.periods:
             return self
-        numbers = self._terms.scenarios_of(period, self.scenarios)
-        case = self.replace(
-            scenarios=tuple(self.scenarios[number] for number in numbers),
-            dispatches=tuple(self._dispatches[number] for number in numbers),
+        schedule = self._schedule.within(self._terms.scenarios_of(period, self.scenarios))
+        return derived(
+            self,
+            Inherited(self.users, congestion_rent=self.congestion_rent),  # the whole year's
+            scenarios=schedule.scenarios,
+            dispatches=schedule,
             terms=self._terms.within(period),
             year=self.scenarios,
         )
-        object.__setattr__(case, "congestion_rent", self.congestion_rent)  # it is the whole year's
-        return case
 
     @cached_property
     def side_share(self) -> FloatArray:
@@ -89,31 +156,20 @@ class Case:
     @cached_property
     def billed_mw(self) -> FloatArray:
         """The MW on which each user pays its tariff."""
+        if self._inherited.billed_mw is not None:
+            return self._inherited.billed_mw
         return read_only(under_contracts(self, self._dispatched_mw()))
 
     def _dispatched_mw(self) -> FloatArray:
+        users, totals = self.users, self._schedule.totals
         if self._billing == "energy":
-            return self.mean(self._own_mw)
-        billed_mw = np.zeros(len(self.users))
-        for point in self.points():
-            np.maximum(billed_mw, self._own_mw(point), out=billed_mw)
-        if self._billing == "capacity":
-            no_demand = np.zeros(len(self.network.loads))
-            capacity_mw = self.users.power_mw(self.network.generators.p_max_mw, no_demand)
-            billed_mw = np.where(
-                self.users.is_generator & (capacity_mw > 0), capacity_mw, billed_mw
-            )
-        return billed_mw
-
-    def _own_mw(self, point: OperatingPoint) -> FloatArray:
-        """What users generate or take, before any demand factor."""
-        dispatch = point.dispatch
-        if dispatch.demand_factor == 1:
-            return point.user_mw
-        factor = np.where(
-            (dispatch.load_mw > 0) & self.network.loads.is_demand, dispatch.demand_factor, 1
-        )
-        return self.users.power_mw(dispatch.generator_mw, dispatch.load_mw / factor)
+            return of_own_side(users, totals.energy_mwh) / sum(s.hours for s in self.scenarios)
+        peak_mw = of_own_side(users, totals.peak_mw) + 0.0
+        if self._billing == "peak":
+            return peak_mw
+        no_demand = np.zeros(len(self.network.loads))
+        capacity_mw = users.power_mw(self.network.generators.p_max_mw, no_demand)
+        return np.where(users.is_generator & (capacity_mw > 0), capacity_mw, peak_mw)
 
     @property
     def year(self) -> tuple[Scenario, ...]:
@@ -133,6 +189,8 @@ class Case:
 
         It is zero without optimal dispatch, and where the study decides for every method.
         """
+        if self._inherited.congestion_rent is not None:
+            return self._inherited.congestion_rent
         return yearly_rent(self) if self._methods_may_deduct else 0.0
 
     def replace(self, *, billed_mw: FloatArray | None = None, **changes: Any) -> Case:
@@ -140,15 +198,12 @@ class Case:
 
         A new network must have the same generators and loads.
         """
-        case = attrs.evolve(self, **changes)
-        object.__setattr__(case, "users", self.users)
-        if billed_mw is not None:
-            object.__setattr__(case, "billed_mw", read_only(np.array(billed_mw)))
-        return case
+        own_mw = None if billed_mw is None else read_only(np.array(billed_mw))
+        return derived(self, Inherited(self.users, own_mw), **changes)
 
     def point(self, number: int) -> OperatingPoint:
         """The operating point of `scenarios[number]`. Its flows are solved when asked for."""
-        scenario, dispatch = self.scenarios[number], self._dispatches[number]
+        scenario, dispatch = self.scenarios[number], self._schedule[number]
         return OperatingPoint(scenario, dispatch, self.network, self.users)
 
     def points(self) -> Iterator[OperatingPoint]:
@@ -156,6 +211,25 @@ class Case:
         for number in range(len(self.scenarios)):
             self.progress("scenarios", number, len(self.scenarios))
             yield self.point(number)
+
+    def over_blocks(
+        self, function: Callable[[Case, Block], T], merge: Callable[[T, T], T] = add
+    ) -> T:
+        """`function(case, block)` for each block of scenarios, merged in their order.
+
+        The function may run in another process, so it must change nothing but its result. Unless
+        there is a `merge`, results are added, in tuples and dicts too, and lists are joined.
+        """
+        on_block = partial(_on_block, function, self._without_dispatch)
+        results: Iterator[T] = self._map(on_block, self._schedule.pieces)
+        return reduce(merge, results)
+
+    @cached_property
+    def _without_dispatch(self) -> Case:
+        """Small enough to go to every worker."""
+        known = Inherited(self.users, self.billed_mw, self.congestion_rent)
+        progress = self.progress if len(self._schedule.pieces) == 1 else no_progress
+        return derived(self, known, dispatches=None, progress=progress)
 
     def per_mw(self, charge: FloatArray) -> FloatArray:
         """The tariffs that give users these yearly charges."""
@@ -171,6 +245,23 @@ class Case:
         """The mean of `snapshot(point)` over the scenarios, weighted by their hours."""
         hours = sum(scenario.hours for scenario in self.scenarios)
         return np.asarray(sum(snapshot(p) * (p.scenario.hours / hours) for p in self.points()))
+
+
+def _on_block(function: Callable[[Case, Block], T], case: Case, piece: Piece) -> T:
+    scenarios = tuple(case.scenarios[number] for number in piece.numbers.tolist())
+    weight = read_only(case.hours[piece.numbers] / case.hours.sum())
+    numbers = read_only(piece.numbers.copy())
+    return function(case, Block(numbers, scenarios, weight, piece.load(), case.network, case.users))
+
+
+def derived(case: Case, inherited: Inherited, **changes: Any) -> Case:
+    if case._dispatches is not None:
+        changes.setdefault("dispatches", case._schedule)  # with its totals, if they still hold
+    return attrs.evolve(case, inherited=inherited, **changes)
+
+
+def totals_of(case: Case) -> Totals:
+    return case._schedule.totals
 
 
 def terms_of(case: Case) -> Terms:
@@ -192,16 +283,13 @@ def as_billed(case: Case) -> Case:
         accounts = case.accounts
         users = case.users.in_periods([(a.is_generator, a.period) for a in accounts])
         mw = [a.case.billed_mw[case.users.is_generator == a.is_generator] for a in accounts]
-        billed = case.replace(billed_mw=np.concatenate(mw))
-        object.__setattr__(billed, "users", users)
-        object.__setattr__(billed, "accounts", accounts)
-        return billed
+        return derived(case, Inherited(users, read_only(np.concatenate(mw)), accounts=accounts))
 
     return case.shared(as_billed, by_period)
 
 
 def yearly_rent(case: Case) -> float:
-    return float(case.hours @ [point.congestion_rent for point in case.points()])
+    return float(case.hours @ totals_of(case).by_scenario["rent_per_h"])
 
 
 def gross_revenue(case: Case) -> float:

@@ -1,15 +1,18 @@
-"""Operating points."""
+"""Operating points: one alone, or a block of them as matrices."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import attrs
 import numpy as np
 
+from gridtariff.dispatch.blocks import DispatchBlock, Dispatches
 from gridtariff.dispatch.rule import Dispatch
+from gridtariff.dispatch.totals import congestion_rent
 from gridtariff.grid.flows import power_flow
-from gridtariff.model.arrays import FloatArray, read_only, sum_by
+from gridtariff.model.arrays import FloatArray, IntArray, read_only, sum_by
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.users import Users
@@ -32,13 +35,12 @@ class OperatingPoint:
     @cached_property
     def supply_mw(self) -> FloatArray:
         """Gross power into each bus, from generators and DC links."""
-        return self._gross_mw(injecting=True)
+        return _gross_mw(self._network, self.dispatch, sign=1)
 
     @cached_property
     def demand_mw(self) -> FloatArray:
         """Gross power out of each bus, to loads, DC links and losses."""
-        demand_mw, loss_mw = self._gross_mw(injecting=False), self.dispatch.loss_mw
-        return demand_mw if loss_mw is None else read_only(demand_mw + loss_mw)
+        return _gross_mw(self._network, self.dispatch, sign=-1)
 
     @cached_property
     def flow_mw(self) -> FloatArray:
@@ -47,23 +49,60 @@ class OperatingPoint:
 
     @property
     def congestion_rent(self) -> float:
-        """Money per hour: what loads pay at the nodal prices, less what generators are paid.
+        """Money per hour: what loads pay at the nodal prices, less what generators are paid."""
+        return float(congestion_rent(self._network, self.dispatch))
 
-        The ends of DC links count as both. A fixed transfer says nothing of what it is worth.
-        """
-        if self.dispatch.price is None:
-            return 0.0
-        taken_mw = np.array([self._gross_mw(injecting=False), -self.supply_mw])
-        paid = self.dispatch.price * taken_mw
-        rent = float(paid.sum())
-        return rent if abs(rent) > 1e-9 * np.abs(paid).sum() else 0.0  # else it is rounding
 
-    def _gross_mw(self, *, injecting: bool) -> FloatArray:
-        network, buses, sign = self._network, len(self._network.buses), 1 if injecting else -1
-        terminal, terminal_mw = network.link_terminals
-        row_bus = np.concatenate([network.generator_index, network.load_index])
-        row_mw = np.concatenate([self.dispatch.generator_mw, -self.dispatch.load_mw])
-        return read_only(
-            sum_by(row_bus, np.maximum(sign * row_mw, 0), buses)
-            + sum_by(terminal, np.maximum(sign * terminal_mw, 0), buses)
-        )
+@attrs.frozen(eq=False)
+class Block:
+    """Consecutive operating points of a case. Its MW are a point's, with a row for each."""
+
+    numbers: IntArray
+    """Their positions in the case's `scenarios`."""
+    scenarios: tuple[Scenario, ...]
+    weight: FloatArray
+    """The share of the case's hours that each lasts: `weight @ mw` adds up to the mean."""
+    _dispatches: Dispatches
+    _network: Network
+    _users: Users
+
+    def __len__(self) -> int:
+        return len(self.scenarios)
+
+    @cached_property
+    def _matrices(self) -> DispatchBlock:
+        return DispatchBlock.of(self._dispatches)
+
+    @cached_property
+    def user_mw(self) -> FloatArray:
+        return read_only(self._users.power_mw(self._matrices.generator_mw, self._matrices.load_mw))
+
+    @cached_property
+    def supply_mw(self) -> FloatArray:
+        return _gross_mw(self._network, self._matrices, sign=1)
+
+    @cached_property
+    def demand_mw(self) -> FloatArray:
+        return _gross_mw(self._network, self._matrices, sign=-1)
+
+    @cached_property
+    def flow_mw(self) -> FloatArray:
+        return read_only(power_flow(self._network).flow_mw((self.supply_mw - self.demand_mw).T).T)
+
+    def points(self) -> Iterator[OperatingPoint]:
+        """One by one, for work that matrices cannot do."""
+        for scenario, dispatch in zip(self.scenarios, self._dispatches, strict=True):
+            yield OperatingPoint(scenario, dispatch, self._network, self._users)
+
+
+def _gross_mw(network: Network, dispatch: Dispatch | DispatchBlock, sign: int) -> FloatArray:
+    """By bus, what is injected if `sign` is 1, and what is taken if it is -1."""
+    terminal, terminal_mw = network.link_terminals
+    bus = np.concatenate([network.generator_index, network.load_index])
+    row_mw = np.concatenate([sign * dispatch.generator_mw, -sign * dispatch.load_mw], axis=-1)
+    gross_mw = sum_by(bus, np.maximum(row_mw, 0, out=row_mw), len(network.buses))
+    if len(terminal):
+        gross_mw += sum_by(terminal, np.maximum(sign * terminal_mw, 0), len(network.buses))
+    if sign < 0 and dispatch.loss_mw is not None:
+        gross_mw += np.nan_to_num(dispatch.loss_mw)
+    return read_only(gross_mw)

@@ -8,12 +8,12 @@ import attrs
 
 from gridtariff.dispatch.supply import unsupplied_loads
 from gridtariff.model.errors import listing
-from gridtariff.pricing.case import Case, yearly_rent
+from gridtariff.pricing.case import Case, totals_of, yearly_rent
 from gridtariff.pricing.costs import scaled_costs
 
 
 def has_prices(case: Case) -> bool:
-    return case.point(0).dispatch.price is not None
+    return totals_of(case).has_prices
 
 
 def net_of_rent(case: Case, source: Case) -> Case:
@@ -32,10 +32,11 @@ def net_of_rent(case: Case, source: Case) -> Case:
 def rent_from_shedding(case: Case) -> Iterator[str]:
     """For a method that deducts this case's rent."""
     dark, rent = unsupplied_loads(case.network), {}
-    for hours, point in zip(case.hours, case.points(), strict=True):
-        unserved_mw = point.dispatch.unserved_mw
-        if unserved_mw and unserved_mw > point.scenario.demand_mw(case.network)[dark].sum() + 1e-6:
-            rent[point.scenario.name] = hours * point.congestion_rent
+    totals = totals_of(case).by_scenario
+    for number in totals["unserved_mw"].nonzero()[0].tolist():
+        scenario = case.scenarios[number]
+        if totals["unserved_mw"][number] > scenario.demand_mw(case.network)[dark].sum() + 1e-6:
+            rent[scenario.name] = case.hours[number] * totals["rent_per_h"][number]
     if total := sum(rent.values()):
         yield (
             f"{total:,.2f} of the congestion rent that is taken off the revenue arises while load"

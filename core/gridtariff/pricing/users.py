@@ -54,7 +54,7 @@ class Users:
 
     def by_row(self, of_generators: Any, of_loads: Any) -> Any:
         """Each user's value, from values by row of the generators and of the loads."""
-        return np.concatenate([of_generators, of_loads])[self._row]
+        return np.concatenate([of_generators, of_loads], axis=-1)[..., self._row]
 
     def in_periods(self, periods: Sequence[tuple[bool, str]]) -> Users:
         """The users of each of these sides, once for each name of a period."""
@@ -69,15 +69,22 @@ class Users:
     def power_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
         """What each user generates or takes, given the power of each row of the network."""
         injected_mw: FloatArray = self.by_row(generator_mw, -load_mw)
-        return np.maximum(np.where(self.is_generator, injected_mw, -injected_mw), 0) + 0.0
+        return np.maximum(injected_mw * np.where(self.is_generator, 1, -1), 0) + 0.0
 
 
-def find_users(network: Network, powers_mw: Iterable[tuple[FloatArray, FloatArray]]) -> Users:
-    """Every row that has capacity or demand, or any of these MW by generator and by load."""
+def of_own_side(users: Users, by_side_and_row: FloatArray) -> FloatArray:
+    """Each user's value, from a row for injecting and one for taking, by generator and load."""
+    return by_side_and_row[np.where(users.is_generator, 0, 1), users._row]
+
+
+def find_users(
+    network: Network, peak_mw: FloatArray, contracts_mw: Iterable[tuple[FloatArray, FloatArray]]
+) -> Users:
+    """Every row that has capacity or demand, ever injects or takes, or has a contract."""
     units, loads = network.generators, network.loads
     nominal_mw = np.concatenate([units.p_max_mw, -loads.p_mw])
-    injects, takes = nominal_mw > 0, nominal_mw < 0
-    for generator_mw, load_mw in powers_mw:
+    injects, takes = np.array([nominal_mw > 0, nominal_mw < 0]) | (peak_mw > 0)
+    for generator_mw, load_mw in contracts_mw:
         injected_mw = np.concatenate([generator_mw, -load_mw])
         injects |= injected_mw > 0
         takes |= injected_mw < 0

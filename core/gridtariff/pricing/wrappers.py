@@ -14,10 +14,18 @@ from gridtariff.model.errors import Problem
 from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.pricing.allocator import Allocation, Allocator
-from gridtariff.pricing.answers import checked_allocation
-from gridtariff.pricing.case import Case, terms_of
+from gridtariff.pricing.books import no_one_to_bill
+from gridtariff.pricing.case import Case, Inherited, as_billed, derived, terms_of
+from gridtariff.pricing.contract import checked_allocation
 
 Explanation: TypeAlias = FloatArray | dict[str, float]
+
+
+def allocation_of(method: Allocator, case: Case, author: str) -> Allocation:
+    """For `as_billed(case)`, once it is seen to keep the contract."""
+    if not len(case.users):
+        raise no_one_to_bill("generators and loads", case.revenue)
+    return checked_allocation(under_terms(method, case, author), as_billed(case), author)
 
 
 def under_terms(method: Allocator, case: Case, author: str) -> Allocator:
@@ -63,22 +71,24 @@ class ByPeriod(Allocator):
 
     def allocate(self, case: Case) -> Allocation:
         periods = {account.period: account.case for account in case.accounts}
-        answers = {
-            name: checked_allocation(self.method, part, self._author)
-            for name, part in periods.items()
+        allocations = {
+            name: checked_allocation(self.method, period, self._author)
+            for name, period in periods.items()
         }
         locational, billed_mw, at_bus = [], [], []
         for account in case.accounts:
-            answer = answers[account.period]
+            allocation = allocations[account.period]
             side = account.case.users.is_generator == account.is_generator
-            mw = account.case.billed_mw if answer.billed_mw is None else answer.billed_mw
-            locational.append(account.share * answer.locational[side])
+            mw = account.case.billed_mw if allocation.billed_mw is None else allocation.billed_mw
+            locational.append(account.share * allocation.locational[side])
             billed_mw.append(mw[side])
-            if answer.at_bus is not None:
-                at_bus.append(account.share * answer.at_bus[int(not account.is_generator)])
-        first = next(iter(answers.values()))
-        warnings = [text for answer in answers.values() for text in answer.warnings]
-        if len(answers) > 1 and any({"charge", "charged"} & set(t) for t in first.tables.values()):
+            if allocation.at_bus is not None:
+                at_bus.append(account.share * allocation.at_bus[int(not account.is_generator)])
+        first = next(iter(allocations.values()))
+        warnings = [text for allocation in allocations.values() for text in allocation.warnings]
+        if len(allocations) > 1 and any(
+            {"charge", "charged"} & set(t) for t in first.tables.values()
+        ):
             warnings.append(
                 "the money in the method's own tables is for each period as if it bore the whole"
                 " cost, so it does not add up over the periods; tariffs.csv has the bills"
@@ -89,30 +99,29 @@ class ByPeriod(Allocator):
             billed_mw=np.concatenate(billed_mw),
             congestion_rent=first.congestion_rent,
             credits=first.credits,
-            tables=_stacked_tables(answers),
+            tables=_stacked_tables(allocations),
             warnings=list(dict.fromkeys(warnings)),
-            interrupted=any(answer.interrupted for answer in answers.values()),
+            interrupted=any(allocation.interrupted for allocation in allocations.values()),
         )
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> Explanation:
         account = next(account for account in case.accounts if account.users[user])
-        answer = checked_allocation(self.method, account.case, self._author)
-        parts = self.method.explain(account.case, answer, account.position(user))
+        allocation = checked_allocation(self.method, account.case, self._author)
+        parts = self.method.explain(account.case, allocation, account.position(user))
         return _times(parts, account.share)
 
 
 def _halves(case: Case) -> Case:
     def evenly() -> Case:
-        halves = case.replace(generator_share=0.5, billed_mw=case.billed_mw)
-        object.__setattr__(halves, "congestion_rent", case.congestion_rent)
-        return halves
+        same = Inherited(case.users, case.billed_mw, case.congestion_rent)
+        return derived(case, same, generator_share=0.5)
 
     return case if case.generator_share == 0.5 else case.shared(FullSignal, evenly)
 
 
-def _scaled(answer: Allocation, factor: float) -> Allocation:
-    at_bus = None if answer.at_bus is None else factor * answer.at_bus
-    return attrs.evolve(answer, locational=factor * answer.locational, at_bus=at_bus)
+def _scaled(allocation: Allocation, factor: float) -> Allocation:
+    at_bus = None if allocation.at_bus is None else factor * allocation.at_bus
+    return attrs.evolve(allocation, locational=factor * allocation.locational, at_bus=at_bus)
 
 
 def _times(parts: Explanation, factor: float) -> Explanation:
@@ -121,10 +130,10 @@ def _times(parts: Explanation, factor: float) -> Explanation:
     return factor * parts if isinstance(parts, np.ndarray) else parts
 
 
-def _stacked_tables(answers: dict[str, Allocation]) -> dict[str, pd.DataFrame]:
+def _stacked_tables(allocations: dict[str, Allocation]) -> dict[str, pd.DataFrame]:
     tables: dict[str, list[pd.DataFrame]] = {}
-    for period, answer in answers.items():
-        for name, table in answer.tables.items():
+    for period, allocation in allocations.items():
+        for name, table in allocation.tables.items():
             tables.setdefault(name, []).append(table.assign(period=period))
     return {
         name: pd.concat([t for t in own if len(t)] or own, ignore_index=True)

@@ -14,6 +14,7 @@ from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
 from gridtariff.model.units import UNITS, Unit
 from gridtariff.pricing.allocator import Chart
+from gridtariff.pricing.billing import LABELS
 from gridtariff.results.csv_file import write_csv
 from gridtariff.results.display import SPREAD, in_unit, with_full_names
 from gridtariff.results.folder import (
@@ -32,7 +33,6 @@ TARIFF_COLUMNS = (
     *("method", "case", "user", "kind", "bus", "mw"),
     *("locational", "stamp", "tariff", "charge"),
 )
-LABELS = ("name", "company")
 OPTIONAL_COLUMNS = ("period", *LABELS, *(unit.column for unit in UNITS.values()))
 """Of the tariffs, in a study that uses them."""
 _FRAMES = (

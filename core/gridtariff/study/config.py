@@ -22,6 +22,7 @@ from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
 from gridtariff.results.results import Writer
+from gridtariff.study.case_grids import BASE, CaseGrid, Check, load_cases
 from gridtariff.study.document import Document, Key, StudyLike, open_study
 from gridtariff.study.idle_edits import left_without_profile, overridden_edits
 from gridtariff.study.implied import (
@@ -37,7 +38,6 @@ from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, c
 from gridtariff.study.source import load_network
 from gridtariff.study.tariff import Tariff
 from gridtariff.study.values import plain
-from gridtariff.study.variants import BASE, Check, Variant, load_cases
 
 SECTIONS = (
     *("plugins", "network", "costs", "tariff", "dispatch", "scenarios", "profiles", "reduction"),
@@ -81,7 +81,7 @@ class Study:
     real_hours: tuple[Scenario, ...]
     """If the scenarios are a reduction, the rows that they stand for; and some of those."""
     sample: tuple[Scenario, ...]
-    variants: tuple[Variant, ...]
+    cases: tuple[CaseGrid, ...]
     methods: tuple[Method, ...]
     compare: Compare
     output: Output
@@ -89,6 +89,14 @@ class Study:
     """Each with whether the study asked for it. The others decide for themselves."""
     resolved: Mapping[str, Any]
     """Every key of the study, with the defaults filled in."""
+
+    def rule_of(self, method: Method) -> Choice[DispatchRule]:
+        return method.dispatch or self.dispatch
+
+    @property
+    def rules(self) -> list[Choice[DispatchRule]]:
+        """That of `[dispatch]`, then the methods' own."""
+        return list({r.key: r for r in (self.dispatch, *map(self.rule_of, self.methods))}.values())
 
 
 def load_study(study: StudyLike) -> Study:
@@ -116,14 +124,14 @@ def load_study(study: StudyLike) -> Study:
     year, scenario_keys = load_scenarios(doc, network)
     if tariff and network and not doc.network_is_draft:
         _check_periods(doc, tariff, year, methods)
-    variants, edits = load_cases(
+    grids, edits = load_cases(
         doc, network, costs if costs_are_sound else None, _checks(dispatch, methods, columns)
     )
     if compare:
         _check_names(
             doc, compare, [method.name for method in methods], [BASE, *(e.name for e in edits)]
         )
-    if (size := len(methods) * len(variants)) > MOST_PARTS:
+    if (size := len(methods) * len(grids)) > MOST_PARTS:
         doc.fail((), f"the study has {size:,} parts, and the limit is {MOST_PARTS:,}", "split it")
     if doc.problems or not (network and costs and tariff and dispatch and compare and output):
         notes = [Problem(note, "reinstall or remove it") for note in registry.broken]
@@ -139,7 +147,7 @@ def load_study(study: StudyLike) -> Study:
         scenarios=year.scenarios,
         real_hours=year.real_hours,
         sample=year.sample,
-        variants=tuple(_in_scenarios(v, network, year.scenarios, rules) for v in variants),
+        cases=tuple(_in_scenarios(v, network, year.scenarios, rules) for v in grids),
         methods=methods,
         compare=compare,
         output=output,
@@ -188,15 +196,15 @@ def _check_periods(
 
 
 def _in_scenarios(
-    variant: Variant, base: Network, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
-) -> Variant:
+    grid: CaseGrid, base: Network, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
+) -> CaseGrid:
     """With what shows only once the scenarios and the rules, the study's first, are known."""
     given = [isinstance(rule, GivenDispatch) for rule in rules]
-    network, warnings = take_rounding(variant.network, scenarios, given=given[0])
-    if variant.edits:
-        warnings += overridden_edits(variant.edits, scenarios, given=any(given))
+    network, warnings = take_rounding(grid.network, scenarios, given=given[0])
+    if grid.edits:
+        warnings += overridden_edits(grid.edits, scenarios, given=any(given))
         warnings += left_without_profile(base, network, scenarios[0])
-    return attrs.evolve(variant, network=network, warnings=(*variant.warnings, *warnings))
+    return attrs.evolve(grid, network=network, warnings=(*grid.warnings, *warnings))
 
 
 def study_registry(doc: Document) -> tuple[Registry, list[Path]]:

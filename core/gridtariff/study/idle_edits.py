@@ -10,7 +10,7 @@ from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
 from gridtariff.model.profile import Quantity
 from gridtariff.model.scenario import Scenario
-from gridtariff.study.cases import CaseEdits
+from gridtariff.study.case_edits import CaseEdits
 
 
 def edits_out_of_service(edits: CaseEdits, parent: Network, edited: Network) -> Iterator[str]:

@@ -35,6 +35,11 @@ class Method:
     def name(self) -> str:
         return self.allocator.name
 
+    @property
+    def author(self) -> str:
+        """Whom its errors name."""
+        return f"the method '{self.allocator.use}'"
+
     def resolved(self, registered: Mapping[str, type]) -> dict[str, Any]:
         own = (
             {"dispatch": {"use": self.dispatch.use, **plain(self.dispatch.instance)}}

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import gridtariff as gt
-from gridtariff.running import packages, provenance
+from gridtariff.engine import packages, provenance
 
 PLUGIN = """
 import functools, importlib, os, runpy

@@ -133,7 +133,7 @@ def test_a_reduction_keeps_every_loads_energy(profile):
 
 
 def test_large_tables_are_left_out_unless_asked_for(monkeypatch, profile):
-    monkeypatch.setattr("gridtariff.running.frames.LARGE_TABLE_ROWS", 3)
+    monkeypatch.setattr("gridtariff.results.operating_tables.LARGE_TABLE_ROWS", 3)
     results = run(GRID, profiles=[profile("a\n1\n1\n")], output={"dispatch": True})
     assert results.flows is None
     assert len(results.dispatch) == 12

@@ -6,19 +6,18 @@ import attrs
 import numpy as np
 
 from gridtariff.grid.topology import bridges
+from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import listing
 from gridtariff.model.network import Network
-from gridtariff.pricing.case import Case, Progress, as_billed, gross_revenue
-from gridtariff.running.case_notes import case_notes
-from gridtariff.running.notes import merged
-from gridtariff.running.parts import Parts, no_progress
-from gridtariff.running.runner import failure
-from gridtariff.running.store import Store
-from gridtariff.running.study_notes import study_warnings
-from gridtariff.running.workers import Workers
+from gridtariff.model.progress import Progress, no_progress
+from gridtariff.pipeline.cases import Cases, dispatch_cases
+from gridtariff.pipeline.parts import Log, open_engine
+from gridtariff.pipeline.warnings import all_warnings
+from gridtariff.pricing.case import Case, as_billed, gross_revenue
+from gridtariff.pricing.point import Block
+from gridtariff.study.case_grids import BASE
 from gridtariff.study.config import load_study
 from gridtariff.study.document import StudyLike
-from gridtariff.study.variants import BASE
 
 
 @attrs.frozen(kw_only=True)
@@ -34,35 +33,36 @@ class Description:
 
 def check(study: StudyLike, *, progress: Progress = no_progress) -> Description:
     """Validate and dispatch a study, and describe it. Raises `InputError` with every cause."""
-    config = load_study(study)
-    parts = Parts(config, Store(None), Workers(1, None), progress)
-    parts.compute(config.variants, config.methods, allocate=False)
-    if error := failure(parts):
-        raise error
-    case, names = parts.cases[BASE, config.dispatch.key], [v.name for v in config.variants]
-    warnings = [
-        *config.document.warnings,
-        *merged(case_notes(parts), names),
-        *study_warnings(parts),
-    ]
-    unused = {name: int((~live).sum()) for name, live in config.network.live.items()}
+    loaded = load_study(study)
+    log = Log(loaded)
+    with open_engine(loaded, None, progress) as engine:
+        cases = dispatch_cases(loaded, engine, log)
+        if error := log.error():
+            raise error
+        warnings = tuple(all_warnings(cases))
+        return Description(network=loaded.cases[0].network, facts=_facts(cases), warnings=warnings)
+
+
+def _facts(cases: Cases) -> dict[str, str]:
+    study = cases.study
+    case = cases.dispatched[BASE, study.dispatch.key]
+    unused = {name: int((~live).sum()) for name, live in study.network.live.items()}
     hours = sum(scenario.hours for scenario in case.scenarios)
     share = f"{case.generator_share:.0%}"
-    if config.tariff.split == "remainder":
+    if study.tariff.split == "remainder":
         share += " of the remainder"
-    facts = {
-        "Network": str(config.resolved["network"]["source"]),
+    return {
+        "Network": str(study.resolved["network"]["source"]),
         **_grid_facts(case),
-        **config.network.facts,
+        **study.network.facts,
         "Out of service": _counts(unused) or "nothing",
         "Revenue": f"{gross_revenue(case):,.2f} a year, {share} from generators",
         "Scenarios": f"{len(case.scenarios):,} over {hours:,g} hours",
-        "Dispatch": config.dispatch.use,
+        "Dispatch": study.dispatch.use,
         "Highest loading": _highest_loading(case),
-        "Cases": listing(names),
-        "Methods": listing(method.name for method in config.methods),
+        "Cases": listing(grid.name for grid in study.cases),
+        "Methods": listing(method.name for method in study.methods),
     }
-    return Description(network=config.variants[0].network, facts=facts, warnings=tuple(warnings))
 
 
 def _counts(counts: dict[str, int]) -> str:
@@ -103,13 +103,16 @@ def _billed_users(case: Case, *, is_generator: bool) -> str:
     return f"{(case.users.is_generator == is_generator).sum():,}, billed on {amounts}"
 
 
+def _largest_flow_mw(case: Case, block: Block) -> FloatArray:
+    return np.asarray(np.abs(block.flow_mw).max(axis=0))
+
+
 def _highest_loading(case: Case) -> str:
     branches = case.network.branches
     if not branches.has_reactances:
         return "not known without reactances"
-    loading = np.zeros(len(branches))
-    for point in case.points():
-        loading = np.maximum(loading, np.abs(point.flow_mw) / branches.rating_mw)
+    largest_mw = case.over_blocks(_largest_flow_mw, lambda a, b: np.maximum(a, b))
+    loading = largest_mw / branches.rating_mw
     if not loading.any():
         return "no rated branch has a flow"
     worst, overloaded = loading.argmax(), (loading > 1 + 1e-6).sum()

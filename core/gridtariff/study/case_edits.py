@@ -34,7 +34,7 @@ class Edits:
 
 @attrs.frozen
 class CaseEdits:
-    """A named variant of the network."""
+    """The edits that make a case."""
 
     name: str = option(help="Its name in the results.")
     after: str = option("base", help="The earlier case that it starts from.")

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gridtariff.model.arrays import FloatArray
+from gridtariff.pricing.billing import LABELS, Billed
 from gridtariff.pricing.case import gross_revenue
-from gridtariff.results.results import LABELS
-from gridtariff.running.billing import Billed
 
 ROUNDING = 1e-7  # of the mean tariff: a smaller difference makes no rank, winner or loser
 KINDS = ("generator", "load")
@@ -31,16 +30,16 @@ def gini(tariff: FloatArray, mw: FloatArray) -> float:
     )
 
 
-def _noise(part: Billed) -> float:
-    return ROUNDING * gross_revenue(part.case) / float(part.bills.mw.sum())
+def _noise(billed: Billed) -> float:
+    return ROUNDING * gross_revenue(billed.case) / float(billed.mw.sum())
 
 
-def _side_measures(part: Billed, kind: str) -> dict[str, float]:
-    paying = (part.case.users.is_generator == (kind == "generator")) & (part.bills.mw > 0)
-    tariff, mw = part.bills.tariff[paying], part.bills.mw[paying]
+def _side_measures(billed: Billed, kind: str) -> dict[str, float]:
+    paying = (billed.case.users.is_generator == (kind == "generator")) & (billed.mw > 0)
+    tariff, mw = billed.tariff[paying], billed.mw[paying]
     if not paying.any():
         return {}
-    paid, flat = tariff @ mw, np.ptp(tariff) <= _noise(part)
+    paid, flat = tariff @ mw, np.ptp(tariff) <= _noise(billed)
     found = {
         "mean": paid / mw.sum(),
         "std": 0.0 if flat else math.sqrt(mw @ (tariff - paid / mw.sum()) ** 2 / mw.sum()),
@@ -48,29 +47,29 @@ def _side_measures(part: Billed, kind: str) -> dict[str, float]:
         "max": tariff.max(),
         "range": 0.0 if flat else np.ptp(tariff),
         "gini": 0.0 if flat else gini(tariff, mw),
-        "negative": int((tariff < -_noise(part)).sum()),
-        "locational_share": part.answer.locational[paying] @ mw / paid
-        if abs(paid) > _noise(part)
+        "negative": int((tariff < -_noise(billed)).sum()),
+        "locational_share": billed.allocation.locational[paying] @ mw / paid
+        if abs(paid) > _noise(billed)
         else math.nan,
     }
     return {f"{kind}_{name}": value for name, value in found.items()}
 
 
-def _whole_bills(part: Billed) -> pd.DataFrame:
+def _whole_bills(billed: Billed) -> pd.DataFrame:
     """By user and kind, with its periods together."""
-    users, bills = part.case.users, part.bills
-    columns = {"user": users.id, "kind": users.kind, "bus": users.bus, **part.labels()}
+    users, bills = billed.case.users, billed.bills
+    columns = {"user": users.id, "kind": users.kind, "bus": users.bus, **billed.labels()}
     frame = pd.DataFrame(columns | {"mw": bills.mw, "charge": bills.tariff * bills.mw + 0.0})
     if not users.period.any():
         return frame
     return frame.groupby(list(columns), sort=False).sum().reset_index()
 
 
-def _against(part: Billed, base: Billed) -> dict[str, Any]:
+def _against(billed: Billed, base: Billed) -> dict[str, Any]:
     """Columns for the users of either. `least` is the smallest change that counts."""
-    own, other = _whole_bills(part), _whole_bills(base)
+    own, other = _whole_bills(billed), _whole_bills(base)
     who = own
-    if part.case.users is not base.case.users:
+    if billed.case.users is not base.case.users:
         who = pd.concat([own, other]).drop_duplicates(["user", "kind"])
         order = pd.MultiIndex.from_frame(who[["user", "kind"]])
         own, other = (t.set_index(["user", "kind"]).reindex(order) for t in (own, other))
@@ -82,7 +81,7 @@ def _against(part: Billed, base: Billed) -> dict[str, Any]:
         "charge": charge,
         "baseline_charge": baseline_charge,
         "change": charge - baseline_charge,
-        "least": _noise(part) * np.maximum(mw, baseline_mw),
+        "least": _noise(billed) * np.maximum(mw, baseline_mw),
         **{name: who[name].fillna("").to_numpy() for name in LABELS if name in who},
     }
 
@@ -97,37 +96,40 @@ def _counts(changes: dict[str, Any] | None, kind: str) -> dict[str, int]:
     }
 
 
-def summary(parts: Sequence[Billed], baseline: str) -> pd.DataFrame:
-    baselines = {part.case.name: part for part in parts if part.method.name == baseline}
-    rows, credited = [], any(part.credit for part in parts)
-    for part in parts:
-        charge, generators = part.bills.tariff * part.bills.mw, part.case.users.is_generator
-        base, locational = baselines.get(part.case.name), part.answer.locational @ part.bills.mw
-        changes = _against(part, base) if base else None
+def summary(every: Sequence[Billed], baseline: str) -> pd.DataFrame:
+    baselines = {billed.case.name: billed for billed in every if billed.method == baseline}
+    rows, credited = [], any(billed.credit for billed in every)
+    for billed in every:
+        charge, generators = billed.tariff * billed.mw, billed.case.users.is_generator
+        base, locational = (
+            baselines.get(billed.case.name),
+            billed.allocation.locational @ billed.mw,
+        )
+        changes = _against(billed, base) if base else None
         row = {
-            "method": part.method.name,
-            "case": part.case.name,
-            "revenue": part.revenue,
+            "method": billed.method,
+            "case": billed.case.name,
+            "revenue": billed.revenue,
             "collected": math.fsum(charge),
             "from_generators": math.fsum(charge[generators]),
             "from_loads": math.fsum(charge[~generators]),
-            "congestion_rent": part.rent,
-            "locational_share": locational / part.revenue if part.revenue else math.nan,
+            "congestion_rent": billed.rent,
+            "locational_share": locational / billed.revenue if billed.revenue else math.nan,
             "moved": math.nan if changes is None else np.maximum(changes["change"], 0).sum(),
         }
         for kind in KINDS:
-            row |= _side_measures(part, kind) | _counts(changes, kind)
-        rows.append(row | ({"credit": part.credit} if credited else {}))
+            row |= _side_measures(billed, kind) | _counts(changes, kind)
+        rows.append(row | ({"credit": billed.credit} if credited else {}))
     return pd.DataFrame(rows)
 
 
-def winners(parts: Sequence[Billed], baseline: str) -> pd.DataFrame | None:
+def winners(every: Sequence[Billed], baseline: str) -> pd.DataFrame | None:
     """Each user's charge against its charge under the baseline."""
-    baselines = {part.case.name: part for part in parts if part.method.name == baseline}
+    baselines = {billed.case.name: billed for billed in every if billed.method == baseline}
     frames = [
-        pd.DataFrame({"method": part.method.name, "case": part.case.name, **_against(part, base)})
-        for part in parts
-        if (base := baselines.get(part.case.name)) and part is not base
+        pd.DataFrame({"method": billed.method, "case": billed.case.name, **_against(billed, base)})
+        for billed in every
+        if (base := baselines.get(billed.case.name)) and billed is not base
     ]
     if not frames:
         return None
@@ -136,9 +138,9 @@ def winners(parts: Sequence[Billed], baseline: str) -> pd.DataFrame | None:
     return frame.assign(change_share=frame["change"] / before)
 
 
-def correlation(parts: Sequence[Billed]) -> pd.DataFrame | None:
+def correlation(every: Sequence[Billed]) -> pd.DataFrame | None:
     """Spearman's, over the users that pay under both. Empty if one method ranks them all alike."""
-    rows = list(_correlations(parts))
+    rows = list(_correlations(every))
     return (
         pd.DataFrame(rows, columns=["case", "kind", "method", "other", "spearman"])
         if rows
@@ -146,13 +148,11 @@ def correlation(parts: Sequence[Billed]) -> pd.DataFrame | None:
     )
 
 
-def _correlations(parts: Sequence[Billed]) -> Iterator[tuple[Any, ...]]:
-    for case in dict.fromkeys(part.case.name for part in parts):
-        own = [part for part in parts if part.case.name == case]
+def _correlations(every: Sequence[Billed]) -> Iterator[tuple[Any, ...]]:
+    for case in dict.fromkeys(billed.case.name for billed in every):
+        own = [billed for billed in every if billed.case.name == case]
         first = own[0].bills
-        tariffs = [
-            first.aligned(p.bills, np.where(p.bills.mw > 0, p.bills.tariff, np.nan)) for p in own
-        ]
+        tariffs = [first.aligned(p.bills, np.where(p.mw > 0, p.tariff, np.nan)) for p in own]
         for kind in KINDS if len(own) > 1 else ():
             side = first.users.is_generator == (kind == "generator")
             levels = pd.DataFrame(
@@ -160,7 +160,7 @@ def _correlations(parts: Sequence[Billed]) -> Iterator[tuple[Any, ...]]:
             )
             matrix = levels.corr(method="spearman").to_numpy()
             for a, b in combinations(range(len(own)), 2):
-                yield case, kind, own[a].method.name, own[b].method.name, matrix[a, b]
+                yield case, kind, own[a].method, own[b].method, matrix[a, b]
 
 
 def _levels(tariff: FloatArray, noise: float) -> FloatArray:

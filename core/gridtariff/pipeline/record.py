@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-import platform
 from collections.abc import Iterable
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from gridtariff.engine.packages import versions
 from gridtariff.results.results import FORMAT_VERSION
 from gridtariff.study.config import Study
-
-LIBRARIES = ("gridtariff", "numpy", "scipy", "highspy", "pyomo", "pandas")
 
 
 def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
@@ -24,11 +20,6 @@ def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
             hashes.append({"file": path.as_posix(), "sha256": digest})
     return hashes
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {n: metadata.version(n) for n in LIBRARIES}
 
 
 def make_record(

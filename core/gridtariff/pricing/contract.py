@@ -1,4 +1,4 @@
-"""Running a method, and checking that its answer keeps the contract."""
+"""Running a method, and checking that its allocation keeps the contract."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from gridtariff.pricing.case import Case, under_contracts
 
 def checked_allocation(method: Allocator, case: Case, author: str) -> Allocation:
     """With arrays and DataFrames throughout, and on the MW of the users' contracts."""
-    answer = method.allocate(case)
-    if not isinstance(answer, Allocation):
-        raise PluginError(f"{author} returned {type(answer).__name__}, not an Allocation")
-    given = answer.warnings
+    allocation = method.allocate(case)
+    if not isinstance(allocation, Allocation):
+        raise PluginError(f"{author} returned {type(allocation).__name__}, not an Allocation")
+    given = allocation.warnings
     warnings = [given] if isinstance(given, str) else list(map(str, given))
-    billed_mw = answer.billed_mw
+    billed_mw = allocation.billed_mw
     if billed_mw is not None:
         own_mw = by_user(case, billed_mw, author)
         if (own_mw < 0).any():
@@ -33,31 +33,31 @@ def checked_allocation(method: Allocator, case: Case, author: str) -> Allocation
                 "users are billed on the MW that [tariff] gives them; the method's own tables are"
                 " on its own MW"
             )
-    if not np.isfinite(answer.congestion_rent):
+    if not np.isfinite(allocation.congestion_rent):
         raise PluginError(f"{author} returned a congestion rent that is not a number")
-    if np.shape(answer.credits) != (2,) or not np.isfinite(answer.credits).all():
+    if np.shape(allocation.credits) != (2,) or not np.isfinite(allocation.credits).all():
         raise PluginError(f"{author} must give credits as two numbers")
-    if (answer.steps or answer.limits is not None) and not method.whole_tariff:
+    if (allocation.steps or allocation.limits is not None) and not method.whole_tariff:
         raise PluginError(f"{author} returned steps or limits, which need whole_tariff = True")
-    if answer.limits is not None and np.shape(answer.limits) != (2, len(case.users)):
+    if allocation.limits is not None and np.shape(allocation.limits) != (2, len(case.users)):
         raise PluginError(f"{author} must give limits as two rows with a number for each user")
     return attrs.evolve(
-        answer,
-        locational=by_user(case, answer.locational, author),
+        allocation,
+        locational=by_user(case, allocation.locational, author),
         billed_mw=billed_mw,
-        at_bus=_at_bus(answer, case, len(case.accounts) if method.whole_tariff else 2, author),
-        congestion_rent=float(answer.congestion_rent),
-        credits=(float(answer.credits[0]), float(answer.credits[1])),
-        steps={str(name): by_user(case, step, author) for name, step in answer.steps.items()},
-        tables={str(name): _frame(table, author) for name, table in answer.tables.items()},
+        at_bus=_at_bus(allocation, case, len(case.accounts) if method.whole_tariff else 2, author),
+        congestion_rent=float(allocation.congestion_rent),
+        credits=(float(allocation.credits[0]), float(allocation.credits[1])),
+        steps={str(name): by_user(case, step, author) for name, step in allocation.steps.items()},
+        tables={str(name): _frame(table, author) for name, table in allocation.tables.items()},
         warnings=warnings,
     )
 
 
-def _at_bus(answer: Allocation, case: Case, rows: int, author: str) -> Any:
-    if answer.at_bus is None:
+def _at_bus(allocation: Allocation, case: Case, rows: int, author: str) -> Any:
+    if allocation.at_bus is None:
         return None
-    at_bus = np.array(answer.at_bus, dtype=float)
+    at_bus = np.array(allocation.at_bus, dtype=float)
     if at_bus.shape != (rows, len(case.network.buses)) or np.isinf(at_bus).any():
         count = "two" if rows == 2 else rows
         raise PluginError(f"{author} must give at_bus as {count} rows with a number for each bus")

@@ -7,6 +7,7 @@ have not changed since the process started.
 from __future__ import annotations
 
 import ast
+import platform
 import sys
 import sysconfig
 import time
@@ -16,9 +17,7 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from gridtariff.files.opened import FileState, state_of
-from gridtariff.registry import STUDY_FILES
-from gridtariff.running.digests import (
+from gridtariff.engine.digests import (
     ABSENT,
     Doubt,
     digest_of,
@@ -26,8 +25,15 @@ from gridtariff.running.digests import (
     is_installed,
     tree_digest,
 )
+from gridtariff.files.opened import STUDY_FILES, FileState, state_of
 
 CLOCK_TICK_S = 0.01  # Linux rounds a process's start down to this
+LIBRARIES = ("gridtariff", "numpy", "scipy", "highspy", "pyomo", "pandas")
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: metadata.version(n) for n in LIBRARIES}
 
 
 @cache

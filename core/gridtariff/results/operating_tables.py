@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridtariff.pricing.case import Case
-from gridtariff.study.config import Output
+from gridtariff.pricing.case import Case, totals_of
 
 LARGE_TABLE_ROWS = 1_000_000
 
 
-def operating_frames(cases: Sequence[Case], output: Output) -> tuple[dict[str, Any], list[str]]:
+def operating_tables(
+    cases: Sequence[Case], wanted: Mapping[str, bool | None]
+) -> tuple[dict[str, Any], list[str]]:
     """The tables by name, with None for one that is left out; and warnings about those."""
-    has_prices = cases[0].point(0).dispatch.price is not None
+    has_prices = totals_of(cases[0]).has_prices
     has_flows = cases[0].network.branches.has_reactances
     kinds: dict[str, tuple[bool | None, Callable[[Case], int], Callable[[Case], pd.DataFrame]]] = {
         "scenarios": (True, lambda case: 1, _scenarios),
-        "flows": (has_flows and output.flows, lambda case: len(case.network.branches), _flows),
-        "dispatch": (output.dispatch, lambda case: len(case.users), _dispatch),
-        "prices": (has_prices and output.prices, lambda case: len(case.network.buses), _prices),
+        "flows": (has_flows and wanted["flows"], lambda case: len(case.network.branches), _flows),
+        "dispatch": (wanted["dispatch"], lambda case: len(case.users), _dispatch),
+        "prices": (has_prices and wanted["prices"], lambda case: len(case.network.buses), _prices),
     }
     frames: dict[str, Any] = dict.fromkeys(kinds)
     warnings = []
@@ -39,20 +40,15 @@ def operating_frames(cases: Sequence[Case], output: Output) -> tuple[dict[str, A
 
 
 def _scenarios(case: Case) -> pd.DataFrame:
-    loads = ~case.users.is_generator
+    totals = totals_of(case)
     return pd.DataFrame(
         {
             "case": case.name,
-            "scenario": point.scenario.name,
-            "hours": point.scenario.hours,
-            "load_mw": point.user_mw[loads].sum(),
-            "unserved_mw": point.dispatch.unserved_mw,
-            "loss_mw": 0.0 if point.dispatch.loss_mw is None else point.dispatch.loss_mw.sum(),
-            "cost_per_h": np.nan if point.dispatch.cost is None else point.dispatch.cost,
-            "rent_per_h": point.congestion_rent,
-            "warnings": "; ".join(point.dispatch.warnings),
+            "scenario": [scenario.name for scenario in case.scenarios],
+            "hours": [scenario.hours for scenario in case.scenarios],
+            **totals.by_scenario,
+            "warnings": ["; ".join(own) for own in totals.warnings],
         }
-        for point in case.points()
     )
 
 
@@ -67,14 +63,15 @@ def _by_scenario(case: Case, columns: dict[str, Any], **values: Any) -> pd.DataF
 def _flows(case: Case) -> pd.DataFrame:
     branches = case.network.branches
     columns = {"branch": branches.id, "from_bus": branches.from_bus, "to_bus": branches.to_bus}
-    return _by_scenario(case, columns, flow_mw=np.concatenate([p.flow_mw for p in case.points()]))
+    flow_mw = case.over_blocks(lambda _, block: [block.flow_mw.ravel()])
+    return _by_scenario(case, columns, flow_mw=np.concatenate(flow_mw))
 
 
 def _dispatch(case: Case) -> pd.DataFrame:
     return _by_scenario(
         case,
         {"user": case.users.id, "bus": case.users.bus},
-        p_mw=np.concatenate([point.user_mw for point in case.points()]),
+        p_mw=np.concatenate(case.over_blocks(lambda _, block: [block.user_mw.ravel()])),
         kind=np.tile(case.users.kind, len(case.scenarios)),
     )
 

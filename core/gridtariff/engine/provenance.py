@@ -1,4 +1,4 @@
-"""What a part turned out to depend on, noted in the process that computed it.
+"""What a task turned out to depend on, noted in the process that computed it.
 
 A fingerprint is made before the work. It cannot know what will be imported or opened on the way,
 nor what code a worker has.
@@ -14,10 +14,9 @@ from typing import Any
 
 import attrs
 
-from gridtariff.files.opened import Opened, state_of, watching
-from gridtariff.registry import STUDY_FILE
-from gridtariff.running.digests import Doubt, file_digest, files_under, is_installed
-from gridtariff.running.packages import (
+from gridtariff.engine.digests import Doubt, file_digest, files_under, is_installed
+from gridtariff.engine.packages import (
+    LIBRARIES,
     built_in,
     imported_by,
     is_data,
@@ -26,9 +25,9 @@ from gridtariff.running.packages import (
     package_digest,
     packages_of,
 )
-from gridtariff.running.record import LIBRARIES
+from gridtariff.files.opened import STUDY_FILE, Opened, state_of, watching
 
-# For as long as the process lives, since a plugin may keep what it has read for later parts.
+# For as long as the process lives, since a plugin may keep what it has read for later tasks.
 _READ_BY: defaultdict[frozenset[str], Opened] = defaultdict(dict)
 
 
@@ -49,39 +48,56 @@ class Provenance:
         return self == Provenance(packages, files)
 
 
+def together(first: Provenance | None, second: Provenance | None) -> Provenance | None:
+    """Of a result that was made from both. It is in doubt if either is, or if they disagree."""
+    if first is None or second is None:
+        return None
+    both = Provenance(first.packages | second.packages, first.files | second.files)
+    agree = both == Provenance(second.packages | first.packages, second.files | first.files)
+    return both if agree else None
+
+
 @attrs.frozen
 class Traced:
-    answer: Any
+    result: Any
     provenance: Provenance | None
     """None if it is in doubt."""
 
 
+def foreign_packages(subject: object) -> frozenset[str]:
+    """Those of its classes that do not come with gridtariff."""
+    return frozenset(_packages(subject) - built_in())
+
+
+def _packages(subject: object) -> set[str]:
+    classes = filter(attrs.has, set(map(type, _contents(subject))))
+    return {name for cls in classes for name in packages_of(cls)}
+
+
 @attrs.frozen
 class Tracer:
-    """A job's `run`, which also says what its answer came from."""
+    """A task's work, which also says what its result came from."""
 
-    work: Callable[[Any], Any]
+    work: Callable[[], Any]
+    subject: object
     run_ns: int
 
-    def __call__(self, shared: Any) -> Traced:
-        contents = _contents(getattr(self.work, "__self__", None))
-        classes = filter(attrs.has, set(map(type, contents)))
-        own = {name for cls in classes for name in packages_of(cls)}
-        foreign = frozenset(own - built_in())
+    def __call__(self) -> Traced:
+        own, foreign = _packages(self.subject), foreign_packages(self.subject)
         if foreign:
             with watching() as opened:
                 try:
-                    answer = self.work(shared)
+                    result = self.work()
                 finally:
                     _READ_BY[foreign] |= {p: s for p, s in opened.copy().items() if is_data(p)}
         else:
-            answer = self.work(shared)
+            result = self.work()
         try:
-            self._check_unchanged([value for value in contents if isinstance(value, Path)])
+            self._check_unchanged([v for v in _contents(self.subject) if isinstance(v, Path)])
             packages = {name: _digest(name, self.run_ns) for name in _used(own, foreign)}
-            return Traced(answer, Provenance(packages, _files(_READ_BY[foreign])))
+            return Traced(result, Provenance(packages, _files(_READ_BY[foreign])))
         except (Doubt, OSError):
-            return Traced(answer, None)
+            return Traced(result, None)
 
     def _check_unchanged(self, options: list[Path]) -> None:
         """The fingerprint has these files as they were when the run began."""
@@ -90,9 +106,9 @@ class Tracer:
                 raise Doubt(file)
 
 
-def _contents(job: Any) -> list[Any]:
-    """A job, its method or rule, and their options at any depth."""
-    found, todo = {}, [job]
+def _contents(subject: Any) -> list[Any]:
+    """An object and its options at any depth."""
+    found, todo = {}, [subject]
     while todo:
         value = todo.pop()
         if isinstance(value, str | float | int) or id(value) in found:

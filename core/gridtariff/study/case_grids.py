@@ -12,7 +12,7 @@ import attrs
 from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.model.network import Network
 from gridtariff.pricing.costs import Costs, scaled_costs, total_cost
-from gridtariff.study.cases import CaseEdits
+from gridtariff.study.case_edits import CaseEdits
 from gridtariff.study.document import Document, Key
 from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service, half_edits
 from gridtariff.study.sections import as_list, build, distinct
@@ -22,7 +22,7 @@ BASE = "base"
 
 
 @attrs.frozen
-class Variant:
+class CaseGrid:
     """A case before it is dispatched. All of its network is in service and has its cost."""
 
     name: str
@@ -34,7 +34,7 @@ class Variant:
 
 def load_cases(
     doc: Document, base: Network | None, costs: Costs | None, checks: list[tuple[Key, Check]]
-) -> tuple[tuple[Variant, ...], tuple[CaseEdits, ...]]:
+) -> tuple[tuple[CaseGrid, ...], tuple[CaseEdits, ...]]:
     """The base case and then the listed ones. They are complete only if `doc` has no problems."""
     entries = as_list(doc, ("cases",), doc.data.get("cases", ()))
     listed = {key: edits for key, entry in entries if (edits := build(doc, key, CaseEdits, entry))}
@@ -67,7 +67,7 @@ def _priced_cases(
     unplaced: float,
     listed: dict[Key, CaseEdits],
     checks: list[tuple[Key, Check]],
-) -> tuple[Variant, ...]:
+) -> tuple[CaseGrid, ...]:
     """`unplaced` is the cost that belongs to no branch.
 
     Cases edit a network without the costs that a rule or a standard gives, so these follow edits.
@@ -75,7 +75,7 @@ def _priced_cases(
     rate = costs.money_per_unit(costs.completed(base), unplaced)
     start, unplaced = costs.own_costs(base, rate), unplaced * rate
     priced = costs.priced(costs.completed(start, rate), rate)
-    variants = {BASE: Variant(BASE, priced, costs.total or total_cost(priced) + unplaced)}
+    grids = {BASE: CaseGrid(BASE, priced, costs.total or total_cost(priced) + unplaced)}
     unpriced = {BASE: (start, 1.0)}  # each case's network as edited, and the factor on its costs
     known, free_in_base = [BASE], costs.free_assets(start)
     for key, edits in listed.items():
@@ -96,7 +96,7 @@ def _priced_cases(
             continue
         priced = costs.priced(complete, rate)
         if edits.keep_revenue:
-            scale = variants[edits.after].revenue / (total_cost(priced) + unplaced)
+            scale = grids[edits.after].revenue / (total_cost(priced) + unplaced)
         scale *= edits.cost_scale
         unpriced[edits.name], priced = (network, scale), scaled_costs(priced, scale)
         warnings = (
@@ -106,8 +106,8 @@ def _priced_cases(
             *(text for text in costs.free_assets(network) if text not in free_in_base),
         )
         revenue = total_cost(priced) + unplaced * scale
-        variants[edits.name] = Variant(edits.name, priced, revenue, edits, warnings)
-    return tuple(variants.values())
+        grids[edits.name] = CaseGrid(edits.name, priced, revenue, edits, warnings)
+    return tuple(grids.values())
 
 
 def _check(doc: Document, network: Network, checks: list[tuple[Key, Check]]) -> None:

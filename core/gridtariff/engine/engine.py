@@ -1,0 +1,178 @@
+"""Doing tasks: from the store if they are in it, and else here or on the workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import count, islice
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+
+import attrs
+
+from gridtariff.engine.fingerprints import Fingerprints
+from gridtariff.engine.provenance import Provenance, Traced, Tracer, foreign_packages, together
+from gridtariff.engine.store import Store
+from gridtariff.engine.tasks import OnlyHere, Task, attempt
+from gridtariff.model.errors import GridTariffError, InputError, Problem
+from gridtariff.model.progress import Progress, no_progress
+
+if TYPE_CHECKING:
+    from gridtariff.engine.workers import Workers
+
+T = TypeVar("T")
+AHEAD = 2  # tasks for each worker that may be started, or finished, before their turn
+
+
+class Done(NamedTuple):
+    task: Task
+    result: Any
+    """Or the error."""
+    provenance: Provenance | None
+    reused: bool
+
+
+class Engine:
+    """Results come in the order of their tasks, so the number of workers changes none."""
+
+    def __init__(
+        self,
+        store: Store,
+        fingerprints: Fingerprints,
+        progress: Progress,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> None:
+        if jobs < 1 or (scheduler and jobs > 1):
+            cause = "jobs must be 1 or more, and cannot go with a scheduler"
+            raise InputError(Problem(cause, "give one of the two"))
+        self.store, self.fingerprints, self._report = store, fingerprints, progress
+        self.progress: Progress = OnlyHere(self._labelled, no_progress)
+        """For tasks to call. It is silent in a worker."""
+        self.map = OnlyHere(self._map, map)
+        """For a task to call, like Python's. If the task runs here, each item is a task too."""
+        self._is_cluster = bool(scheduler)
+        self._shared: dict[int, object] = {}
+        self._current: Task | None = None
+        self._mapped: dict[frozenset[str], Provenance | None] = {}
+        self._workers: Workers | None = None
+        if scheduler or jobs > 1:
+            from gridtariff.engine import workers
+
+            self._workers = workers.Workers(jobs, scheduler, self._shared)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._workers is not None:
+            self._workers.close()
+        self.store.close()
+
+    def share(self, value: T) -> T:
+        """Many tasks refer to this, and nothing changes it, so a worker gets it only once."""
+        self._shared[id(value)] = value
+        return value
+
+    def run_here(self, tasks: Iterable[Task]) -> Iterator[Done]:
+        for task in tasks:
+            yield self._stored(task) or self._finished(task, self._perform(task))
+
+    def run(self, tasks: Iterable[Task], size: int, *, streamed: bool = False) -> Iterator[Done]:
+        """Of `size` tasks that are `streamed`, only a few results are in memory at a time."""
+        if self._workers is None or (size <= 1 and not self._is_cluster):
+            return self.run_here(tasks)
+        ahead = AHEAD * len(self._workers) + 1 if streamed else size
+        return self._run_on(self._workers, tasks, ahead)
+
+    def _run_on(self, workers: Workers, tasks: Iterable[Task], ahead: int) -> Iterator[Done]:
+        numbered = enumerate(tasks)
+        started: dict[int, Task] = {}
+        done: dict[int, Done] = {}
+        try:
+            for turn in count():
+                for number, task in islice(numbered, ahead - len(started)):
+                    started[number] = task
+                    if stored := self._stored(task):
+                        done[number] = stored
+                    else:
+                        workers.add(number, self._traced(task), task.author)
+                if not started:
+                    return
+                while turn not in done:
+                    number, result = workers.next_finished()
+                    done[number] = self._finished(started[number], result)
+                del started[turn]
+                yield done.pop(turn)
+        finally:
+            workers.abandon()
+
+    def _map(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+        outer = self._current
+        if outer is None or len(items) <= 1:
+            yield from map(function, items)
+            return
+        function = self.share(partial(_call, function))
+        of_function = self.fingerprints.of_call(outer.fingerprint, function)
+        tasks = (
+            attrs.evolve(
+                outer,
+                work=partial(function, item),
+                fingerprint=self.fingerprints.of(of_function, item),
+            )
+            for item in items
+        )
+        try:
+            for number, done in enumerate(self.run(tasks, len(items), streamed=True), start=1):
+                if isinstance(done.result, GridTariffError):
+                    raise done.result
+                self._note_mapped(done)
+                self.progress("blocks", number, len(items))
+                yield done.result
+        finally:
+            if self._workers is not None:
+                self._workers.withdraw(function)
+            del self._shared[id(function)]
+
+    def _note_mapped(self, done: Done) -> None:
+        """The outer task's result will stand for this one, and rest on the code that made it."""
+        self.store.release(done.task.fingerprint)
+        if self.store.folder:
+            foreign = foreign_packages(done.task.subject)
+            before = self._mapped.get(foreign, done.provenance)
+            self._mapped[foreign] = together(before, done.provenance)
+
+    def _perform(self, task: Task) -> Any:
+        outer, self._current = self._current, task
+        try:
+            result = attempt(self._traced(task), task.author)
+        finally:
+            self._current = outer
+        if outer is None and isinstance(result, Traced):
+            # Tasks may share what they have mapped, unless it is another plugin's.
+            own = foreign_packages(task.subject)
+            for mapped in (p for foreign, p in self._mapped.items() if foreign <= own):
+                result = Traced(result.result, together(result.provenance, mapped))
+        return result
+
+    def _traced(self, task: Task) -> Callable[[], Any]:
+        if self.store.folder is None:
+            return task.work
+        return Tracer(task.work, task.subject, self.store.run_ns)
+
+    def _stored(self, task: Task) -> Done | None:
+        stored = self.store.load(task.fingerprint)
+        return Done(task, stored.result, stored.provenance, reused=True) if stored else None
+
+    def _finished(self, task: Task, result: Any) -> Done:
+        if not isinstance(result, Traced):
+            return Done(task, result, None, reused=False)
+        self.store.save(task.fingerprint, result)
+        return Done(task, result.result, result.provenance, reused=False)
+
+    def _labelled(self, what: str, done: int, total: int) -> None:
+        label = self._current.label if self._current else ""
+        self._report(f"{label}: {what}" if label else what, done, total)
+
+
+def _call(function: Callable[[Any], T], item: Any) -> T:
+    return function(item)

@@ -1,0 +1,183 @@
+"""From a study's networks and scenarios to the cases that methods are given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from gridtariff.dispatch.blocks import Dispatches, block_slices, splits_years
+from gridtariff.dispatch.checked import checked_dispatch
+from gridtariff.dispatch.rule import DispatchRule
+from gridtariff.dispatch.schedule import Packed, Piece, Schedule, SetAside
+from gridtariff.dispatch.totals import Tally
+from gridtariff.engine.engine import Done, Engine
+from gridtariff.engine.tasks import Task
+from gridtariff.model.errors import GridTariffError
+from gridtariff.model.network import Network
+from gridtariff.model.progress import Progress, no_progress
+from gridtariff.model.scenario import Scenario, profiles_of
+from gridtariff.pipeline.parts import Log, Part
+from gridtariff.pricing.case import Case
+from gridtariff.pricing.rent import has_prices, net_of_rent
+from gridtariff.study.case_grids import CaseGrid
+from gridtariff.study.config import Study
+from gridtariff.study.document import Key
+from gridtariff.study.methods import Method
+from gridtariff.study.sections import Choice
+
+CaseKey: TypeAlias = tuple[str, Key]
+"""A case's name, and the place in the study of the rule that dispatches it."""
+
+
+@attrs.frozen
+class Cases:
+    """Each case under each of the study's dispatch rules, but for those that failed."""
+
+    study: Study
+    dispatched: dict[CaseKey, Case]
+    samples: dict[CaseKey, Case | GridTariffError]
+    """The same on real hours, to check a reduced year's rent and billed MW."""
+
+    def given_to(self, method: Method, name: str) -> Case | None:
+        return self.dispatched.get((name, self.study.rule_of(method).key))
+
+    def rent_source(self, case: Case) -> Case:
+        """Whose rent the study deducts: that of `[dispatch]`, and if it has none, the case's."""
+        common = self.dispatched[case.name, self.study.dispatch.key]
+        return common if has_prices(common) else case
+
+
+def dispatch_cases(study: Study, engine: Engine, log: Log) -> Cases:
+    every = [(grid, rule) for grid in study.cases for rule in study.rules]
+    cases = Cases(study, {}, {})
+    for (name, key), case in _dispatched(every, study.scenarios, engine, log).items():
+        if isinstance(case, GridTariffError):
+            log.fail(Part(name), key, case)
+        else:
+            cases.dispatched[name, key] = case
+    if study.tariff.deduct_rent:
+        cases = _net_of_rent(cases)
+    if study.sample:
+        checked = [
+            (grid, rule)
+            for grid, rule in every
+            if (reduced := cases.dispatched.get((grid.name, rule.key)))
+            and (study.tariff.billing == "peak" or has_prices(reduced))
+        ]
+        cases.samples.update(_dispatched(checked, study.sample, engine, log))
+    return cases
+
+
+def _net_of_rent(cases: Cases) -> Cases:
+    """A case whose `[dispatch]` failed has no known rent, so no method can bill it."""
+    net = {
+        key: net_of_rent(case, cases.rent_source(case))
+        for key, case in cases.dispatched.items()
+        if (case.name, cases.study.dispatch.key) in cases.dispatched
+    }
+    return attrs.evolve(cases, dispatched=net)
+
+
+def _dispatched(
+    wanted: Sequence[tuple[CaseGrid, Choice[DispatchRule]]],
+    scenarios: tuple[Scenario, ...],
+    engine: Engine,
+    log: Log,
+) -> dict[CaseKey, Case | GridTariffError]:
+    engine.share(scenarios)
+    for profile in profiles_of(scenarios[0]):
+        engine.share(profile)
+    years = [_Year(grid, rule, scenarios, engine) for grid, rule in wanted]
+    size = sum(len(year.slices) for year in years)
+    tasks = (task for year in years for task in year.tasks(log.label(Part(year.grid.name))))
+    for number, done in enumerate(engine.run(tasks, size, streamed=size > len(years)), start=1):
+        done.task.tag[0].add(done)
+        if size > 1:
+            engine.progress("dispatch", number, size)
+    log.reused += sum(year.is_reused for year in years)
+    return {(y.grid.name, y.rule.key): y.error or y.case(log.study) for y in years}
+
+
+class _Year:
+    """The dispatch of one case under one rule, as its tasks finish."""
+
+    def __init__(
+        self,
+        grid: CaseGrid,
+        rule: Choice[DispatchRule],
+        scenarios: tuple[Scenario, ...],
+        engine: Engine,
+    ) -> None:
+        self.grid, self.rule, self._scenarios, self._engine = grid, rule, scenarios, engine
+        self._network = engine.share(grid.network)
+        self.slices = [slice(0, len(scenarios))]
+        if splits_years(rule.instance):
+            self.slices = block_slices(self._network, len(scenarios))
+        self.error: GridTariffError | None = None
+        self.is_reused = True
+        self._pieces: list[Piece] = []
+        self._tally = Tally()
+        self._whole: Dispatches | None = None
+
+    def tasks(self, label: str) -> Iterator[Task]:
+        """No more come once one has failed."""
+        engine, rule, network = self._engine, self.rule.instance, self._network
+        author = f"the dispatch rule '{self.rule.use}'"
+        dispatch = _packed_dispatch if splits_years(rule) else checked_dispatch
+        progress = engine.progress if len(self.slices) == 1 else no_progress
+        for rows in self.slices:
+            if self.error:
+                return
+            scenarios = self._scenarios[rows]
+            work = partial(dispatch, rule, author, network, scenarios, progress)
+            fingerprint = engine.fingerprints.of(rule, network, scenarios)
+            yield Task(work, author, rule, fingerprint, label, tag=(self, rows))
+
+    def add(self, done: Done) -> None:
+        self.is_reused &= done.reused
+        if isinstance(done.result, GridTariffError):
+            self.error = self.error or done.result
+        elif isinstance(done.result, Packed):
+            packed, (_, rows) = done.result, done.task.tag
+            fetch = self._engine.store.set_aside(packed, done.task.fingerprint)
+            source = SetAside(fetch, packed.digest, self._network, self._scenarios[rows])
+            numbers = np.arange(rows.start, rows.stop)
+            self._pieces.append(Piece(source, numbers - rows.start, numbers))
+            self._tally.add(packed.totals)
+        else:
+            self._whole = done.result
+
+    def case(self, study: Study) -> Case:
+        network, scenarios, tariff = self._network, self._scenarios, study.tariff
+        if self._whole is None:
+            schedule = Schedule(tuple(self._pieces), network, scenarios, self._tally.totals())
+        else:
+            schedule = Schedule.of(self._whole, network, scenarios)
+        return Case(
+            name=self.grid.name,
+            network=network,
+            scenarios=scenarios,
+            revenue=self.grid.revenue,
+            generator_share=tariff.generator_share,
+            methods_may_deduct=tariff.deduct_rent is None,
+            billing=tariff.billing,
+            dispatches=schedule,
+            terms=tariff.terms,
+            progress=self._engine.progress,
+            map=self._engine.map,
+        )
+
+
+def _packed_dispatch(
+    rule: DispatchRule,
+    author: str,
+    network: Network,
+    scenarios: Sequence[Scenario],
+    progress: Progress,
+) -> Packed:
+    dispatches = checked_dispatch(rule, author, network, scenarios, progress)
+    return Packed.of(dispatches, network, scenarios)
