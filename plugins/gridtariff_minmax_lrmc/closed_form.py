@@ -105,8 +105,8 @@ def idle_tariffs(problem: MinMax, kind: Kind, tariff: FloatArray, at: FloatArray
         market, tariff, at = market.mirrored(), tariff[::-1], -at
     generators, loads = market.generators, market.loads
     rank = np.searchsorted(-generators.potential, -at - 2 * GRAIN)
-    ahead = np.concatenate([[0.0], np.cumsum(generators.share)])[rank]
-    buyer = np.searchsorted(np.cumsum(loads.share)[:-1], ahead + GRAIN)
+    ahead = np.concatenate([[0.0], np.cumsum(generators.share)])
+    buyer = np.searchsorted(np.cumsum(loads.share)[:-1], ahead + GRAIN)[rank]
     free_part = problem.freedom * loads.potential[buyer]
     own = problem.weights[kind] * (at - free_part - _pro_rata_part(market, problem.freedom))
     above, below = np.append(np.inf, tariff)[rank], np.append(tariff, -np.inf)[rank]

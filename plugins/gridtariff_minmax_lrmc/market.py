@@ -5,12 +5,13 @@ branches drop out: what is left is the buses that sell, the buses that buy, and 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
 
-from gridtariff import Case, FloatArray, IntArray, OperatingPoint
+from gridtariff import Case, FloatArray, IntArray
 
 Kind: TypeAlias = Literal["generator", "load"]
 
@@ -73,15 +74,13 @@ def to_grain(values: FloatArray) -> FloatArray:
 
 
 def markets(
-    case: Case, point: OperatingPoint, potential: FloatArray
+    case: Case, supply_mw: FloatArray, demand_mw: FloatArray, potential: FloatArray
 ) -> Iterator[tuple[IntArray, Market]]:
     """The buses and the market of each island that has any power. Islands cannot trade."""
-    island = case.power_flow.island
-    by_island = np.argsort(island, kind="stable")
-    for buses in np.split(by_island, np.flatnonzero(np.diff(island[by_island])) + 1):
-        total_mw = float(point.supply_mw[buses].sum())
-        sellers = buses[point.supply_mw[buses] > DUST * total_mw]
-        buyers = buses[point.demand_mw[buses] > DUST * total_mw]
+    for buses in case.shared(markets, partial(_buses_by_island, case.power_flow.island)):
+        total_mw = float(supply_mw[buses].sum())
+        sellers = buses[supply_mw[buses] > DUST * total_mw]
+        buyers = buses[demand_mw[buses] > DUST * total_mw]
         if not (sellers.size and buyers.size):
             continue
         agents = potential[np.concatenate([sellers, buyers])]
@@ -89,13 +88,23 @@ def markets(
         # Potentials that differ only by rounding must not be stretched to a range of 1.
         spread = spread if spread > DUST * np.abs(potential[buses]).max() else max(abs(lowest), 1.0)
         scaled = (potential - lowest) / spread
-        generators = _side(case, sellers, scaled, point.supply_mw)
-        loads = _side(case, buyers, scaled, point.demand_mw)
+        generators = _side(case, sellers, scaled, supply_mw)
+        loads = _side(case, buyers, scaled, demand_mw)
         yield buses, Market(generators, loads, total_mw, lowest, spread)
 
 
+def _buses_by_island(island: IntArray) -> list[IntArray]:
+    buses = np.argsort(island, kind="stable")
+    return np.split(buses, np.flatnonzero(np.diff(island[buses])) + 1)
+
+
 def _side(case: Case, buses: IntArray, potential: FloatArray, mw: FloatArray) -> Side:
-    side = Side(buses, potential[buses], mw[buses] / mw[buses].sum())
-    key = side.rounded()
-    order = np.lexsort((case.network.buses.id[buses].astype(str), -key.share, -key.potential))
-    return Side(side.bus[order], side.potential[order], side.share[order])
+    """Agents of one potential go by share and then by id, so that the rows' order moves none."""
+    order = np.argsort(-potential[buses])
+    share = mw[buses] / mw[buses].sum()
+    key = Side(buses[order], potential[buses[order]], share[order]).rounded()
+    same = np.diff(key.potential) == 0
+    if (tied := np.flatnonzero(np.append(same, False) | np.append(False, same))).size:
+        ids = case.network.buses.id[key.bus[tied]].astype(str)
+        order[tied] = order[tied][np.lexsort((ids, -key.share[tied], -key.potential[tied]))]
+    return Side(buses[order], potential[buses[order]], share[order])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from gridtariff import (
     Allocation,
     Allocator,
+    Block,
     BoolArray,
     Case,
     FloatArray,
@@ -34,7 +35,7 @@ from gridtariff_minmax_lrmc.closed_form import (
 )
 from gridtariff_minmax_lrmc.market import Kind, Market, markets
 from gridtariff_minmax_lrmc.problem import MinMax, Solution
-from gridtariff_minmax_lrmc.tables import Tables
+from gridtariff_minmax_lrmc.tables import Rows, Tables
 
 LARGE_TABLE_ROWS = 500_000
 USE_CLOSED_FORM = 'use model = "separate" with load_weighting = "per_mw", which has a closed form'
@@ -43,6 +44,8 @@ USE_CLOSED_FORM = 'use model = "separate" with load_weighting = "per_mw", which 
 @attrs.frozen
 class MinMaxLRMC(MarginalCost, Allocator):
     """LRMC with the trades between generators and loads chosen to lower the highest tariffs."""
+
+    in_blocks: ClassVar = True
 
     model: Literal["separate", "joint"] = option(
         "separate", help="Optimise generators and loads each on their own, or together."
@@ -111,9 +114,8 @@ class MinMaxLRMC(MarginalCost, Allocator):
         return self.freedom > 0 and not closed
 
     def allocate(self, case: Case) -> Allocation:
-        users, tables = case.users, self._tables(case)
-        by_bus = case.mean(lambda point: self._by_bus(case, point, tables))
-        (potential, _), tariff, uncertainty = by_bus
+        users = case.users
+        potential, (tariff, uncertainty), rows = case.over_blocks(self._of_block)
         at = np.where(users.is_generator, 0, 1), users.bus_index
         within = findings.settled_within(case, potential)
         settled = [None if np.isnan(u) else u <= within for u in uncertainty[at].tolist()]
@@ -129,7 +131,7 @@ class MinMaxLRMC(MarginalCost, Allocator):
                     "uncertainty": uncertainty[at],
                     "settled": settled,
                 },
-                **tables.result(),
+                **self._tables(case).joined(rows),
             },
             warnings=[
                 *findings.unsettled(case, uncertainty[at], within, self.check_settled),
@@ -144,7 +146,8 @@ class MinMaxLRMC(MarginalCost, Allocator):
 
         def by_branch(point: OperatingPoint) -> FloatArray:
             trade_mw = np.zeros(len(case.network.buses))
-            for _, market in markets(case, point, self.potential(case.network, point.flow_mw)):
+            potential = self.potential(case.network, point.flow_mw)
+            for _, market in markets(case, point.supply_mw, point.demand_mw, potential):
                 for problem in self._problems(market, case.generator_share):
                     if kind in problem.weights and bus in market.side(kind).bus:
                         solution = method._solve(case, problem, with_factors=True)
@@ -162,24 +165,42 @@ class MinMaxLRMC(MarginalCost, Allocator):
         exchanges = 2 * sellers * buyers <= fits if self.exchanges is None else self.exchanges
         return Tables(case, steps, exchanges, self.pairs)
 
-    def _by_bus(self, case: Case, point: OperatingPoint, tables: Tables) -> FloatArray:
-        """Potential, tariff and uncertainty: each for generators and for loads, at every bus."""
-        potential = self.potential(case.network, point.flow_mw)
-        result = np.zeros((3, 2, len(potential)))
-        result[0] = case.power_flow.above_mean(potential, point.demand_mw)
-        for buses, market in markets(case, point, potential):
-            scaled = (potential[buses] - market.lowest) / market.spread
+    def _of_block(self, case: Case, block: Block) -> tuple[FloatArray, FloatArray, Rows]:
+        """By bus, the block's part of the potential and of `_by_bus`; and its tables' rows."""
+        potentials, tables = self.potential(case.network, block.flow_mw), self._tables(case)
+        centred = case.power_flow.above_mean(potentials.T, block.demand_mw.T) @ block.weight
+        by_bus = np.zeros((2, 2, len(centred)))
+        every = map(np.ascontiguousarray, (block.supply_mw, block.demand_mw, potentials))
+        for done, (point, *own) in enumerate(zip(block.points(), *every, strict=True)):
+            case.progress("scenarios", done, len(block))
+            by_bus += block.weight[done] * self._by_bus(case, point, tables, *own)
+        return centred, by_bus, dict(tables.rows)
+
+    def _by_bus(
+        self,
+        case: Case,
+        point: OperatingPoint,
+        tables: Tables,
+        supply_mw: FloatArray,
+        demand_mw: FloatArray,
+        potential: FloatArray,
+    ) -> FloatArray:
+        """The tariff and its uncertainty: each for generators and for loads, at every bus."""
+        tariffs, uncertainties = result = np.zeros((2, 2, len(potential)))
+        for buses, market in markets(case, supply_mw, demand_mw, potential):
             for problem in self._problems(market, case.generator_share):
                 solution = self._solve(case, problem, tables.need_factors)
                 tables.add(point, problem, solution)
                 uncertainty = problem.by_side(solution.uncertainty)
                 for kind, tariff in problem.by_side(solution.tariff).items():
                     side, agents = int(kind == "load"), market.side(kind).bus
-                    result[1, side, buses] = market.spread * idle_tariffs(
+                    idle = buses[np.isin(buses, agents, invert=True, kind="table")]
+                    scaled = (potential[idle] - market.lowest) / market.spread
+                    tariffs[side, idle] = market.spread * idle_tariffs(
                         problem, kind, tariff, scaled
                     )
-                    result[1, side, agents] = market.spread * tariff
-                    result[2, side, agents] = market.spread * uncertainty[kind]
+                    tariffs[side, agents] = market.spread * tariff
+                    uncertainties[side, agents] = market.spread * uncertainty[kind]
         return result
 
     def _problems(self, market: Market, share: float) -> list[MinMax]:

@@ -19,6 +19,8 @@ COLUMNS = {
     "exchanges": (*_PAIR, "alpha", "mw"),
     "pair_flows": (*_PAIR, "branch", "from_bus", "to_bus", "flow_mw", "along_flow_mw"),
 }
+Rows = dict[str, list[tuple[Any, ...]]]
+"""By table, the columns of each solved problem."""
 
 
 @attrs.define
@@ -29,7 +31,7 @@ class Tables:
     steps: bool
     exchanges: bool
     pairs: tuple[tuple[str, str], ...]
-    _parts: dict[str, list[tuple[Any, ...]]] = attrs.field(factory=lambda: defaultdict(list))
+    rows: Rows = attrs.field(factory=lambda: defaultdict(list))
 
     @property
     def need_factors(self) -> bool:
@@ -48,11 +50,11 @@ class Tables:
             if flows := self._pair_flows(point, problem, solution.chosen, pair):
                 self._append("pair_flows", *label, *pair, *flows)
 
-    def result(self) -> dict[str, dict[str, Any]]:
+    def joined(self, rows: Rows) -> dict[str, dict[str, Any]]:
         wanted = {"steps": self.steps, "exchanges": self.exchanges, "pair_flows": self.pairs}
         return {
             name: {
-                column: np.concatenate([part[i] for part in self._parts[name]] or [[]])
+                column: np.concatenate([some[i] for some in rows.get(name, ())] or [[]])
                 for i, column in enumerate(COLUMNS[name])
             }
             for name in COLUMNS
@@ -61,7 +63,7 @@ class Tables:
 
     def _append(self, name: str, *columns: Any) -> None:
         cells = (np.array(c, dtype=object) if isinstance(c, str) else c for c in columns)
-        self._parts[name].append(np.broadcast_arrays(*cells))
+        self.rows[name].append(tuple(np.broadcast_arrays(*cells)))
 
     def _steps(self, problem: MinMax, solution: Solution) -> tuple[Any, ...]:
         """Steps that reach the same level count as one, so every algorithm gives the same log."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import attrs
 import numpy as np
 
-from gridtariff import BoolArray, Case, FloatArray, IntArray
+from gridtariff import Block, BoolArray, Case, FloatArray, IntArray
 from gridtariff.grid import Outages
-
-NO_FLOW_MW = 1e-7
-SAME = 1e-6  # relative: scenarios this close are tied, and the one with more load is charged
-CHUNK_ENTRIES = 2_000_000  # flows of this many scenarios times branches are held at a time
+from gridtariff_mw_mile.critical import NO_FLOW_MW, WINDOW, Contenders, contenders, critical, merged
+from gridtariff_mw_mile.outages import Pairs, screen, worst_of_all
 
 
 @attrs.frozen(eq=False)
@@ -29,30 +30,72 @@ class Capacity:
 def find_capacity(case: Case, *, after_outage: bool, intact_floor: bool) -> Capacity:
     """Eq. 4 in the scenario where it is largest; or the rating, where the flow is largest."""
     branches = case.network.branches
-    count = len(branches)
+    load_mw, low_mw, high_mw = case.over_blocks(_ranges, _widest)
+    by_load = np.lexsort((np.array([s.name for s in case.scenarios]), -np.round(load_mw, 6)))
     outages = Outages(case.network) if after_outage else None
-    rated = np.isfinite(branches.rating_mw)
-    derating = np.divide(
-        branches.rating_mw, branches.post_outage_limit_mw, np.ones(count), where=rated
-    )
-
-    needed_mw, flow_mw = np.full(count, -1.0), np.zeros(count)
-    scenario, outage = np.zeros(count, dtype=np.intp), np.full(count, -1)
-    load_mw = [point.demand_mw.sum() for point in case.points()]
-    order = np.lexsort((np.array([s.name for s in case.scenarios]), -np.round(load_mw, 6)))
-    for chunk in np.array_split(order, min(1 + len(order) * count // CHUNK_ENTRIES, len(order))):
-        intact_mw = np.array([case.point(number).flow_mw for number in chunk])
-        need_mw, cause = np.abs(intact_mw), np.full(intact_mw.shape, -1)
-        if outages:
-            worst = outages.worst(intact_mw, case.progress)
-            # No outage is critical for a branch, such as a bridge, whose flow none changes.
-            cause = np.where(np.abs(worst.flow_mw - need_mw) > NO_FLOW_MW, worst.outage, -1)
-            need_mw = np.maximum(worst.flow_mw * derating, need_mw * intact_floor)
-        for row, number in enumerate(chunk):
-            worse = need_mw[row] > needed_mw * (1 + SAME) + NO_FLOW_MW
-            needed_mw[worse], flow_mw[worse] = need_mw[row, worse], intact_mw[row, worse]
-            scenario[worse], outage[worse] = number, cause[row, worse]
-    needed_mw[needed_mw < NO_FLOW_MW] = flow_mw[np.abs(flow_mw) < NO_FLOW_MW] = 0
+    pairs = screen(case, outages, low_mw, high_mw, 2 * WINDOW) if outages else None
+    found = case.over_blocks(partial(_needs, pairs, intact_floor, np.argsort(by_load)), merged)
+    rank, needed_mw = critical(found, len(branches))
+    scenario = by_load[rank]
+    flow_mw, outage, worst_mw = case.over_blocks(partial(_when_critical, pairs, scenario))
+    flow_mw[np.abs(flow_mw) < NO_FLOW_MW] = needed_mw[needed_mw < NO_FLOW_MW] = 0
     if outages is None:
-        return Capacity(branches.rating_mw, scenario, flow_mw, outage, np.zeros(count, dtype=bool))
+        none = np.full(len(branches), -1)
+        return Capacity(branches.rating_mw, scenario, flow_mw, none, none >= 0)
+
+    # Where the floor sets the capacity, the worst outage need not be among the pairs.
+    floored = np.flatnonzero(
+        (needed_mw > worst_mw * _derating(case) + NO_FLOW_MW) & ~outages.skipped
+    )
+    if floored.size:
+        outage[floored], worst_mw[floored] = worst_of_all(case, floored, scenario[floored])
+    # No outage is critical for a branch, such as a bridge, whose flow none changes.
+    outage[np.abs(worst_mw - np.abs(flow_mw)) <= NO_FLOW_MW] = -1
     return Capacity(needed_mw, scenario, flow_mw, outage, outages.skipped)
+
+
+def _ranges(case: Case, block: Block) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The load of each scenario, and each branch's lowest and highest flow."""
+    return block.demand_mw.sum(axis=1), block.flow_mw.min(axis=0), block.flow_mw.max(axis=0)
+
+
+def _widest(first: Any, second: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
+    loads, lows, highs = zip(first, second, strict=True)
+    return np.concatenate(loads), np.minimum(*lows), np.maximum(*highs)
+
+
+def _derating(case: Case) -> FloatArray:
+    rating_mw, after_mw = (
+        case.network.branches.rating_mw,
+        case.network.branches.post_outage_limit_mw,
+    )
+    return np.divide(rating_mw, after_mw, np.ones(len(rating_mw)), where=np.isfinite(rating_mw))
+
+
+def _needs(
+    pairs: Pairs | None, intact_floor: bool, rank: IntArray, case: Case, block: Block
+) -> Contenders:
+    need_mw = np.abs(block.flow_mw.T)
+    if pairs:
+        after_mw = pairs.worst_mw(block.flow_mw.T) * _derating(case)[:, None]
+        need_mw = np.maximum(after_mw, need_mw) if intact_floor else after_mw
+    return contenders(need_mw, rank[block.numbers])
+
+
+def critical_rows(scenario: IntArray, block: Block) -> IntArray:
+    """By branch, the block's row of its scenario, or -1."""
+    row = scenario - block.numbers[0]
+    return np.where((row >= 0) & (row < len(block)), row, -1)
+
+
+def _when_critical(
+    pairs: Pairs | None, scenario: IntArray, case: Case, block: Block
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    """The intact flow, the worst outage and its flow. Zero for the branches of other blocks."""
+    row = critical_rows(scenario, block)
+    own, outage, worst_mw = row >= 0, np.zeros(len(row), dtype=np.intp), np.zeros(len(row))
+    if not own.any():
+        return np.zeros(len(row)), outage, worst_mw
+    if pairs:
+        outage, worst_mw = pairs.worst_of(block.flow_mw.T, row)
+    return block.flow_mw[row, np.arange(len(row))] * own, outage * own, worst_mw * own

@@ -21,8 +21,9 @@ from gridtariff import (
     option,
 )
 from gridtariff.grid import missing_ratings
-from gridtariff_mw_mile.capacity import SAME, Capacity, find_capacity
-from gridtariff_mw_mile.usage import Factors, Usage
+from gridtariff_mw_mile.capacity import Capacity, find_capacity
+from gridtariff_mw_mile.critical import SAME
+from gridtariff_mw_mile.usage import Usage, find_usage, flows_of, flows_on
 
 # Eqs. 1-3, as parts of the absolute and of the signed flow.
 COUNTED = {"absolute": (1.0, 0.0), "reverse": (0.0, 1.0), "zero": (0.5, 0.5)}
@@ -32,6 +33,7 @@ COUNTED = {"absolute": (1.0, 0.0), "reverse": (0.0, 1.0), "zero": (0.5, 0.5)}
 class MWMile(Allocator):
     """Each user pays for its flow on each branch, over the capacity that N-1 security needs."""
 
+    in_blocks: ClassVar = True
     charts: ClassVar = (
         Chart(
             "branches",
@@ -66,12 +68,12 @@ class MWMile(Allocator):
             )
 
     def allocate(self, case: Case) -> Allocation:
-        capacity, factors, usage = self._shared(case)
+        capacity, usage = self._shared(case)
         counted = np.array(COUNTED[self.counterflow]) * _left_after_rent(case)
         tables = {
             "branches": _branch_table(case, capacity, counted @ usage.by_branch),
             **self._outage_table(case, capacity),
-            **self._charge_table(case, capacity, factors),
+            **self._charge_table(case, capacity, usage),
         }
         return Allocation(
             case.per_mw(counted @ usage.by_user),
@@ -81,21 +83,20 @@ class MWMile(Allocator):
         )
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        capacity, factors, _ = self._shared(case)
-        ((_, flow_mw),) = factors.blocks(np.array([user]))
-        charge = self._charges(case, flow_mw[:, 0]) * _cost_per_mw(case, capacity)
+        capacity, usage = self._shared(case)
+        flow_mw = flows_of(case, capacity, usage, user)
+        charge = self._charges(case, flow_mw) * _cost_per_mw(case, capacity)
         return np.asarray(charge * case.per_mw(case.side_share)[user])
 
-    def _shared(self, case: Case) -> tuple[Capacity, Factors, Usage]:
+    def _shared(self, case: Case) -> tuple[Capacity, Usage]:
         return case.shared(
             ("mw_mile", self.capacity, self.intact_floor), lambda: self._analyse(case)
         )
 
-    def _analyse(self, case: Case) -> tuple[Capacity, Factors, Usage]:
+    def _analyse(self, case: Case) -> tuple[Capacity, Usage]:
         after_outage = self.capacity == "n-1"
         capacity = find_capacity(case, after_outage=after_outage, intact_floor=self.intact_floor)
-        factors = Factors(case, capacity)
-        return capacity, factors, factors.usage(_cost_per_mw(case, capacity))
+        return capacity, find_usage(case, capacity, _cost_per_mw(case, capacity))
 
     def _charges(self, case: Case, flow_mw: FloatArray) -> FloatArray:
         """The MW that count, of flows by user: eqs. 1-3 without the cost per MW."""
@@ -107,12 +108,12 @@ class MWMile(Allocator):
             return {}
         return {"skipped_outages": {"branch": case.network.branches.id[capacity.skipped]}}
 
-    def _charge_table(self, case: Case, capacity: Capacity, factors: Factors) -> dict[str, Any]:
+    def _charge_table(self, case: Case, capacity: Capacity, usage: Usage) -> dict[str, Any]:
         if not self.branches:
             return {}
         branches, users = case.network.branches, case.users
         rows = np.flatnonzero(np.isin(branches.id, self.branches))
-        flow_mw = factors.on_branches(rows)
+        flow_mw = flows_on(case, capacity, usage, rows)
         charge = (
             self._charges(case, flow_mw)
             * (case.side_share * (case.billed_mw > 0))

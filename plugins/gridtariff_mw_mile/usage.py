@@ -6,20 +6,20 @@ One MW of generation at bus `i` puts `offset[k] + H[k, i]` on branch `k`, and on
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 
 import attrs
 import numpy as np
 
-from gridtariff import Case, FloatArray, IntArray
-from gridtariff_mw_mile.capacity import Capacity
+from gridtariff import Block, Case, FloatArray, IntArray
+from gridtariff_mw_mile.capacity import Capacity, critical_rows
 
-BLOCK_ENTRIES = 1_000_000
+CHUNK_ENTRIES = 1_000_000
 
 
 @attrs.frozen(eq=False)
 class Usage:
-    """Sums of `weight * flow`, with flows signed along each branch's own.
+    """Sums of `weight * flow`, each branch in its critical scenario and signed along its flow.
 
     Row 0 counts absolute flows (eq. 1) and row 1 signed ones (eq. 2). Their mean counts only the
     positive ones (eq. 3), so one pass serves all three rules.
@@ -27,73 +27,84 @@ class Usage:
 
     by_user: FloatArray
     by_branch: FloatArray
+    offset: FloatArray
+    """A row by branch for generators, and one for loads."""
 
 
-def direction(capacity: Capacity) -> FloatArray:
+def find_usage(case: Case, capacity: Capacity, weight: FloatArray) -> Usage:
+    """Each side's flows count by its share of the cost."""
+    return Usage(*case.over_blocks(partial(_of_block, capacity, weight)))
+
+
+def _of_block(
+    capacity: Capacity, weight: FloatArray, case: Case, block: Block
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For the branches that are critical in the block."""
+    row = critical_rows(capacity.scenario, block)
+    own, offset = np.flatnonzero(row >= 0), _offsets(case, block, row)
+    share = case.side_share * (case.billed_mw > 0)
+    by_user, by_branch = np.zeros((2, len(case.users))), np.zeros((2, len(row)))
+    width = max(CHUNK_ENTRIES // max(len(row), 1), 32)
+    for start in range(0, len(own), width):
+        branches = own[start : start + width]
+        flow_mw = _factors(case, capacity, offset, branches)
+        flow_mw *= block.user_mw.T[:, row[branches]]
+        for rule, counted_mw in enumerate((np.abs(flow_mw), flow_mw)):
+            by_user[rule] += share * (counted_mw @ weight[branches])
+            by_branch[rule, branches] = weight[branches] * (share @ counted_mw)
+        case.progress("branches", start + len(branches), len(own))
+    return by_user, by_branch, offset
+
+
+def _offsets(case: Case, block: Block, row: IntArray) -> FloatArray:
+    flow, own, offset = case.power_flow, np.flatnonzero(row >= 0), np.zeros((2, len(row)))
+    if not own.size:
+        return offset
+    rows, column = np.unique(row[own], return_inverse=True)
+    supply_mw, island = block.supply_mw[rows], flow.island[case.network.from_index[own]]
+    total_mw = np.array([np.bincount(flow.island, mw) for mw in supply_mw])[column, island]
+    for side, injection_mw in enumerate((supply_mw, -block.demand_mw[rows])):
+        rest_mw = block.flow_mw[row[own], own] - flow.flow_change(injection_mw.T)[own, column]
+        offset[side, own] = np.divide(rest_mw, total_mw, np.zeros(len(own)), where=total_mw > 0)
+    return offset
+
+
+def _direction(capacity: Capacity) -> FloatArray:
     """Along the branch's flow, or from `from_bus` to `to_bus` where it has none."""
     return np.where(capacity.flow_mw < 0, -1.0, 1.0)
 
 
-class Factors:
-    """Each branch's distribution factors, in its own critical scenario."""
+def _factors(case: Case, capacity: Capacity, offset: FloatArray, branches: IntArray) -> FloatArray:
+    """By user, a column for each of these branches."""
+    flow, users = case.power_flow, case.users
+    along = np.zeros((len(capacity.mw), len(branches)))
+    along[branches, np.arange(len(branches))] = direction = _direction(capacity)[branches]
+    factor = flow.potential(along)[users.bus_index]
+    generators, loads = np.split(factor, [users.is_generator.sum()])
+    generators += offset[0, branches] * direction
+    np.subtract(offset[1, branches] * direction, loads, out=loads)
+    if flow.island.any():
+        island = flow.island[case.network.from_index[branches]]
+        factor *= np.equal.outer(flow.island[users.bus_index], island)
+    return factor
 
-    def __init__(self, case: Case, capacity: Capacity) -> None:
-        self._case, self._direction = case, direction(capacity)
-        flow, users = case.power_flow, case.users
-        self._island = flow.island[case.network.from_index]
-        critical, self.critical_row = np.unique(capacity.scenario, return_inverse=True)
-        self.user_mw = np.zeros((len(critical), len(users)))
-        """A row for each critical scenario. `critical_row` gives each branch's."""
-        self._offset = np.zeros((len(capacity.mw), 2))
-        for row, number in enumerate(critical):
-            point, own = case.point(number), self.critical_row == row
-            self.user_mw[row] = point.user_mw
-            total_mw = np.bincount(flow.island, point.supply_mw)[self._island, None]
-            caused_mw = flow.flow_change(np.column_stack([point.supply_mw, -point.demand_mw]))
-            rest_mw = point.flow_mw[:, None] - caused_mw
-            offset = np.divide(rest_mw, total_mw, np.zeros(rest_mw.shape), where=total_mw > 0)
-            self._offset[own] = offset[own]
 
-    def blocks(self, users: IntArray) -> Iterator[tuple[IntArray, FloatArray]]:
-        """Some of the users, and the MW that each puts on each branch, along its flow."""
-        case = self._case
-        width = max(BLOCK_ENTRIES // len(self._island), 32)
-        for side, sign in enumerate((1.0, -1.0)):
-            own = users[case.users.is_generator[users] == (sign > 0)]
-            for block in (own[start : start + width] for start in range(0, len(own), width)):
-                buses = case.users.bus_index[block]
-                injection = np.zeros((len(case.network.buses), len(block)))
-                injection[buses, np.arange(len(block))] = sign
-                flow_mw = case.power_flow.flow_change(injection)
-                flow_mw += self._offset[:, side, None]
-                flow_mw *= self._direction[:, None]
-                if case.power_flow.island.any():
-                    flow_mw *= np.equal.outer(self._island, case.power_flow.island[buses])
-                mw = self.user_mw[:, block]
-                flow_mw *= mw if len(mw) == 1 else mw[self.critical_row]
-                yield block, flow_mw
+def flows_on(case: Case, capacity: Capacity, usage: Usage, branches: IntArray) -> FloatArray:
+    """The MW that each user puts on a few branches, with a row for each of those."""
+    user_mw = [case.point(number).user_mw for number in capacity.scenario[branches]]
+    factor = _factors(case, capacity, usage.offset, branches).T
+    return np.asarray(factor * np.reshape(user_mw, factor.shape))
 
-    def on_branches(self, branches: IntArray) -> FloatArray:
-        """The same MW, as a row of all users for each of a few branches."""
-        case, users = self._case, self._case.users
-        weight = np.equal.outer(np.arange(len(self._island)), branches).astype(float)
-        ptdf = case.power_flow.potential(weight)[users.bus_index].T
-        factor = np.where(
-            users.is_generator, self._offset[branches, :1] + ptdf, self._offset[branches, 1:] - ptdf
-        )
-        near = np.equal.outer(self._island[branches], case.power_flow.island[users.bus_index])
-        mw = self.user_mw[self.critical_row[branches]]
-        flow_mw: FloatArray = factor * near * mw * self._direction[branches, None]
-        return flow_mw
 
-    def usage(self, weight: FloatArray) -> Usage:
-        """Each side's flows count by its share of the cost."""
-        case, done = self._case, 0
-        usage = Usage(np.zeros((2, len(case.users))), np.zeros((2, len(weight))))
-        for block, flow_mw in self.blocks(np.arange(len(case.users))):
-            share = case.side_share[block] * (case.billed_mw[block] > 0)
-            for row, counted_mw in enumerate((np.abs(flow_mw), flow_mw)):
-                usage.by_user[row, block] = share * (weight @ counted_mw)
-                usage.by_branch[row] += weight * (counted_mw @ share)
-            case.progress("users", done := done + len(block), len(case.users))
-        return usage
+def flows_of(case: Case, capacity: Capacity, usage: Usage, user: int) -> FloatArray:
+    """The MW that one user puts on each branch."""
+    flow, bus, generates = (
+        case.power_flow,
+        case.users.bus_index[user],
+        case.users.is_generator[user],
+    )
+    one_mw = np.where(np.arange(len(flow.island)) == bus, 1.0 if generates else -1.0, 0.0)
+    factor = flow.flow_change(one_mw) + usage.offset[int(not generates)]
+    factor *= _direction(capacity) * (flow.island[case.network.from_index] == flow.island[bus])
+    user_mw = case.over_blocks(lambda _, block: block.user_mw[:, user].tolist())
+    return np.asarray(factor * np.array(user_mw)[capacity.scenario])

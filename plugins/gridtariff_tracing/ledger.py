@@ -1,114 +1,69 @@
-"""Who uses and pays for which branch, summed over the snapshots."""
+"""Who uses and pays for which branch, or for whose branches."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 from scipy import sparse
 
-from gridtariff import BoolArray, Case, FloatArray, IntArray
-from gridtariff_tracing.snapshot import Snapshot
+from gridtariff import Case, FloatArray, IntArray
+from gridtariff_tracing.trace import Trace
 
-BLOCK_ENTRIES = 500_000
-NO_SHARE = 1e-14  # of a branch, for one MW
-
-
-class Ledger:
-    """Branches by groups of users. Each group is of one side."""
-
-    def __init__(self, case: Case, group: IntArray) -> None:
-        self._case, self.group = case, group
-        self.first_user = np.unique(group, return_index=True)[1]
-        shape = len(case.network.branches), len(self.first_user)
-        self.flow_mw: Any = sparse.csc_array(shape)
-        self.charge: Any = sparse.csc_array(shape)
-
-    def _shares(self, snapshot: Snapshot, user_mw: FloatArray) -> Any:
-        users, (branches, groups) = self._case.users, self.charge.shape
-        shape = len(self._case.network.buses), groups
-        by_bus: Any = sparse.csc_array((user_mw, (users.bus_index, self.group)), shape)
-        generating, width, blocks = (
-            int(users.is_generator[self.first_user].sum()),
-            max(BLOCK_ENTRIES // max(branches, 1), 8),
-            [],
-        )
-        for side, (first, last) in enumerate([(0, generating), (generating, groups)]):
-            for start in range(first, last, width):
-                shares = snapshot.shares(
-                    side, by_bus[:, start : min(start + width, last)].toarray()
-                )
-                blocks.append(sparse.csc_array(np.where(shares > NO_SHARE, shares, 0)))
-        return sparse.hstack(blocks, format="csc")
-
-    def add(
-        self,
-        snapshot: Snapshot,
-        weight: float,
-        cost: FloatArray,
-        paying_mw: FloatArray,
-        user_mw: FloatArray | None,
-    ) -> None:
-        """Flows are counted only if `user_mw` is given."""
-        shares, side_share = (
-            self._shares(snapshot, paying_mw),
-            self._case.side_share[self.first_user],
-        )
-        self.charge += sparse.diags_array(weight * cost) @ shares @ sparse.diags_array(side_share)
-        if user_mw is not None:
-            shares = (
-                shares if np.array_equal(user_mw, paying_mw) else self._shares(snapshot, user_mw)
-            )
-            self.flow_mw += sparse.diags_array(weight * snapshot.flow_mw) @ shares
+CHUNK_ENTRIES = 2_000_000
 
 
-@attrs.define(eq=False)
-class Year:
-    """All that is summed over the snapshots."""
-
-    of_places: Ledger
-    of_users: Ledger | None
-    at_bus: FloatArray
-    used: BoolArray
-    """By side and bus, as is `at_bus`: whether any power passes."""
-    unbalanced: BoolArray
-    charge: FloatArray
-    loss_mwh: FloatArray
-    mw_km: FloatArray
-
-    @classmethod
-    def empty(cls, case: Case, of_places: Ledger, of_users: Ledger | None) -> Year:
-        buses = len(case.network.buses)
-        by_bus = np.zeros((2, buses)), np.zeros((2, buses), dtype=bool), np.zeros(buses, dtype=bool)
-        return cls(of_places, of_users, *by_bus, *np.zeros((3, len(case.users))))
-
-
-def by_user(case: Case) -> Ledger:
-    return Ledger(case, np.arange(len(case.users)))
-
-
-def by_place(case: Case, levels: Sequence[str]) -> Ledger:
-    """Users are together if they are of one side, and these columns of their buses agree."""
+def places(case: Case, levels: Sequence[str]) -> IntArray:
+    """Groups users of one side whose buses agree in these columns. Generators' come first."""
     place = np.zeros(len(case.users), dtype=np.intp)
     for level in levels:
         cells = case.network.buses.cells(level)[case.users.bus_index].astype(str)
         own = np.unique(cells, return_inverse=True)[1]
         place = np.unique(place * len(own) + own, return_inverse=True)[1]
-    return Ledger(
-        case, np.unique(place + len(place) * ~case.users.is_generator, return_inverse=True)[1]
-    )
+    return np.unique(place + len(place) * ~case.users.is_generator, return_inverse=True)[1]
 
 
-def usage_table(case: Case, ledger: Ledger) -> dict[str, Any]:
+def by_branch(
+    case: Case, trace: Trace, group: IntArray, amount: FloatArray, user_mw: FloatArray
+) -> Any:
+    """Branches by groups: the part of the amounts that each group's MW bear, over the scenarios."""
+    users, (buses, scenarios) = case.users, trace.sides[0].through_mw.shape
+    width = max(CHUNK_ENTRIES // (max(len(amount), buses) * scenarios), 4)
+    columns = []
+    for side, own in enumerate((users.is_generator, ~users.is_generator)):
+        at_ends, groups = trace.sides[side].at_ends(amount), np.unique(group[own])
+        for some in (groups[start : start + width] for start in range(0, len(groups), width)):
+            members = np.flatnonzero((group >= some[0]) & (group <= some[-1]))
+            mw = np.zeros((buses, scenarios, len(some)))
+            at: Any = users.bus_index[members], slice(None), group[members] - some[0]
+            np.add.at(mw, at, user_mw[members])
+            columns.append(sparse.csc_array(at_ends @ trace.shares(side, mw)))
+    return sparse.csr_array(sparse.hstack(columns))
+
+
+def by_owner(
+    case: Case, trace: Trace, group: IntArray, stakes: Any, amount: FloatArray, user_mw: FloatArray
+) -> FloatArray:
+    """The same for groups by owners. It takes one pass for each of whichever are fewer."""
+    if 2 * stakes.shape[0] > group.max() + 1:
+        return np.asarray((stakes @ by_branch(case, trace, group, amount, user_mw)).toarray().T)
+    borne = np.zeros((group.max() + 1, stakes.shape[0]))
+    for owner, stake in enumerate(stakes.toarray()):
+        rate = case.users.pick(trace.per_mw(amount * stake[:, None]))
+        borne[:, owner] = np.bincount(group, (rate * user_mw).sum(axis=1))
+    return borne
+
+
+def usage_table(case: Case, flow_mw: Any, charge: Any) -> dict[str, Any]:
+    """Of matrices of branches by users."""
     users = case.users
-    user, branch = sparse.csr_array((ledger.flow_mw + ledger.charge).T).nonzero()
+    user, branch = sparse.csr_array((flow_mw + charge).T).nonzero()
     return {
         "user": users.id[user],
         "kind": users.kind[user],
         "bus": users.bus[user],
         "branch": case.network.branches.id[branch],
-        "flow_mw": ledger.flow_mw[branch, user] if len(user) else [],
-        "charge": ledger.charge[branch, user] if len(user) else [],
+        "flow_mw": flow_mw[branch, user] if len(user) else [],
+        "charge": charge[branch, user] if len(user) else [],
     }

@@ -18,7 +18,7 @@ from gridtariff import (
     read_table,
     suggest,
 )
-from gridtariff_tracing.snapshot import leaving_mw
+from gridtariff_tracing.trace import leaving_mw
 
 FAR_BETTER = 0.25  # of the mismatch
 

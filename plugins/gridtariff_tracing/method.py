@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -12,6 +13,7 @@ import numpy as np
 from gridtariff import (
     Allocation,
     Allocator,
+    Block,
     BoolArray,
     Case,
     Chart,
@@ -20,8 +22,8 @@ from gridtariff import (
     FloatArray,
     Identifier,
     InputError,
+    IntArray,
     Network,
-    OperatingPoint,
     Problem,
     TableFormat,
     listing,
@@ -29,21 +31,20 @@ from gridtariff import (
 )
 from gridtariff.grid import missing_ratings
 from gridtariff_tracing import ledger
-from gridtariff_tracing.ledger import Year
 from gridtariff_tracing.measured import as_metered, read_flows
 from gridtariff_tracing.owners import Owners, stake_problems
-from gridtariff_tracing.snapshot import Snapshot
 from gridtariff_tracing.totals import TAKEN, total_tables
+from gridtariff_tracing.trace import Trace, directed_flows
 from gridtariff_tracing.unused import AtHome, Costs
 
 SMALL = 5_000_000  # users times branches times scenarios
-UNBALANCED = 0.05  # of the power through a bus
 
 
 @attrs.frozen
 class Tracing(TableFormat, Allocator):
     """Charge each flow to the generators that feed it and the loads that take it."""
 
+    in_blocks: ClassVar = True
     charts: ClassVar = (
         Chart(
             "compensation",
@@ -137,20 +138,12 @@ class Tracing(TableFormat, Allocator):
         kept = "the flows are measured, so generators are billed on their given output, unscaled"
         return metered, measured, [*warnings] if metered is case else [*warnings, kept]
 
-    def _snapshots(
-        self, case: Case, measured: dict[str, FloatArray]
-    ) -> Iterator[tuple[OperatingPoint, float, Snapshot]]:
-        """With the weight of each."""
-        for weight, point in zip(case.hours / case.hours.sum(), case.points(), strict=True):
-            flows = measured.get(point.scenario.name)
-            yield point, weight, Snapshot.of(case, point, flows, netting=self.netting)
-
     def _costs(self, case: Case, measured: dict[str, FloatArray]) -> Costs:
         branches = case.network.branches
         costs = Costs(branches.annual_cost, branches.rating_mw, self._by_use(case.network))
         if self.unused == "stamp":
             return costs
-        used = np.sum([w * costs.used(s) for _, w, s in self._snapshots(case, measured)], axis=0)
+        used = case.over_blocks(partial(_used, costs, measured))
         if self.unused == "owner":
             return attrs.evolve(costs, unused=branches.annual_cost * np.maximum(1 - used, 0))
         whole = np.divide(branches.annual_cost, used, np.zeros(len(used)), where=used > 0)
@@ -159,100 +152,124 @@ class Tracing(TableFormat, Allocator):
     def _at_home(self, case: Case, costs: Costs, owners: Owners) -> AtHome | None:
         return None if costs.unused is None else AtHome.of(case, owners, self._levels, costs.unused)
 
-    def _paying_mw(self, case: Case, point: OperatingPoint) -> FloatArray:
-        return case.billed_mw if self.average == "tariff" else point.user_mw * (case.billed_mw > 0)
-
     def _at_the_mean_rate(self, case: Case) -> BoolArray:
         return np.asarray((case.billed_mw == 0) | (self.average == "tariff"))
 
     def allocate(self, case: Case) -> Allocation:
-        case, measured, notes = self._measured(case)
+        case, measured, warnings = self._measured(case)
         users, costs = case.users, self._costs(case, measured)
-        year = self._trace(case, measured, costs)
-        locational = np.where(
-            self._at_the_mean_rate(case), users.pick(year.at_bus), case.per_mw(year.charge)
+        owners, place = (
+            Owners.of(case.network, self.owner_separator),
+            ledger.places(case, self._levels),
         )
-        at_bus = np.where(year.used, year.at_bus, np.nan)
-        owners = Owners.of(case.network, self.owner_separator)
+        year = case.over_blocks(partial(self._of_block, measured, costs, owners, place))
+        by_use = case.per_mw(year["charge"])
+        locational = np.where(self._at_the_mean_rate(case), users.pick(year["at_bus"]), by_use)
+        at_bus = np.where(year["used"], year["at_bus"], np.nan)
         if at_home := self._at_home(case, costs, owners):
             locational, at_bus = locational + users.pick(at_home.at_bus), at_bus + at_home.at_bus
-            notes += at_home.warnings()
-        if unbalanced := listing(case.network.buses.id[year.unbalanced]):
-            notes.append(f"the measured flows miss the dispatch by over 5% at buses {unbalanced}")
+            year["totals"]["charge"] = year["totals"]["charge"] + at_home.paid(place)
+            warnings += at_home.warnings()
+        if buses := listing(case.network.buses.id[year["unbalanced"]]):
+            warnings.append(f"the measured flows miss the dispatch by over 5% at buses {buses}")
+        tables = total_tables(case, place, year["totals"], owners, self._levels)
         return Allocation(
             locational,
             billed_mw=case.billed_mw,
             at_bus=at_bus,
-            tables=self._tables(case, year, owners, at_home),
-            warnings=notes,
+            tables=tables | self._user_tables(case, year),
+            warnings=warnings,
         )
 
-    def _trace(self, case: Case, measured: dict[str, FloatArray], costs: Costs) -> Year:
-        users, branches = case.users, case.network.branches
-        small = len(users) * len(branches) * len(case.scenarios) <= SMALL
-        of_users = ledger.by_user(case) if (small if self.usage is None else self.usage) else None
-        year = Year.empty(case, ledger.by_place(case, self._levels), of_users)
-        for point, weight, snapshot in self._snapshots(case, measured):
-            cost, paying_mw = costs.traced(snapshot), self._paying_mw(case, point)
-            rate = snapshot.per_mw(cost) * [[case.generator_share], [1 - case.generator_share]]
-            year.at_bus += weight * rate
-            year.charge += weight * users.pick(rate) * paying_mw
-            year.of_places.add(
-                snapshot, weight, cost, paying_mw, point.user_mw if self.mw_km else None
-            )
-            if of_users:
-                of_users.add(snapshot, weight, cost, paying_mw, point.user_mw)
-            if self.losses:
-                year.loss_mwh += weight * case.hours.sum() * self._losses_mw(case, point, snapshot)
-            if self.mw_km:
-                km = users.pick(snapshot.per_mw(snapshot.flow_mw * branches.length_km))
-                year.mw_km += weight * km * point.user_mw
-            through_mw = np.array([side.through_mw for side in snapshot.sides])
-            year.used |= through_mw > 0
-            year.unbalanced |= (
-                np.abs(snapshot.mismatch_mw) > UNBALANCED * through_mw.max(axis=0) + 0.1
-            )
-        return year
-
-    def _tables(
-        self, case: Case, year: Year, owners: Owners, at_home: AtHome | None
+    def _of_block(
+        self,
+        measured: dict[str, FloatArray],
+        costs: Costs,
+        owners: Owners,
+        place: IntArray,
+        case: Case,
+        block: Block,
     ) -> dict[str, Any]:
-        unused = at_home.paid(year.of_places.group) if at_home else 0.0
-        tables = total_tables(case, year.of_places, owners, self._levels, unused, mw_km=self.mw_km)
-        who = {"user": case.users.id, "kind": case.users.kind, "bus": case.users.bus}
-        if year.of_users:
-            tables["usage"] = ledger.usage_table(case, year.of_users)
+        """The block's part of each sum over the year. MW have a column for each scenario."""
+        users, branches = case.users, case.network.branches
+        trace = Trace(case, block, measured, netting=self.netting)
+        cost, user_mw = costs.traced(trace.flow_mw) * block.weight, block.user_mw.T
+        paying_mw = user_mw * (case.billed_mw > 0)[:, None]
+        if self.average == "tariff":
+            paying_mw = np.broadcast_to(case.billed_mw[:, None], user_mw.shape)
+        paying_mw, rate = paying_mw * case.side_share[:, None], trace.per_mw(cost)
+        sums: dict[str, Any] = {
+            "at_bus": rate.sum(axis=2) * [[case.generator_share], [1 - case.generator_share]],
+            "charge": (users.pick(rate) * paying_mw).sum(axis=1),
+            "used": trace.used(),
+            "unbalanced": trace.unbalanced(),
+            "totals": {
+                "charge": ledger.by_owner(case, trace, place, owners.share, cost, paying_mw)
+            },
+        }
+        if self._writes_usage(case):
+            each, flow_mw = np.arange(len(users)), trace.flow_mw * block.weight
+            sums["usage"] = (
+                ledger.by_branch(case, trace, each, flow_mw, user_mw),
+                ledger.by_branch(case, trace, each, cost, paying_mw),
+            )
         if self.losses:
-            tables["losses"] = who | {
-                "loss_mwh": year.loss_mwh,
-                "cost": year.loss_mwh * self.loss_price,
-            }
+            loss_mw = users.pick(trace.per_mw(_known_losses_mw(case, trace))) * user_mw
+            sums["loss_mwh"] = loss_mw @ case.hours[block.numbers] * case.side_share
         if self.mw_km:
-            tables["mw_km"] = who | {"mw_km": year.mw_km}
+            mw_km = trace.flow_mw * branches.length_km[:, None] * block.weight
+            sums["mw_km"] = (users.pick(trace.per_mw(mw_km)) * user_mw).sum(axis=1)
+            sums["totals"]["mw_km"] = ledger.by_owner(
+                case, trace, place, owners.share, mw_km, user_mw
+            )
+        return sums
+
+    def _writes_usage(self, case: Case) -> bool:
+        size = len(case.users) * len(case.network.branches) * len(case.scenarios)
+        return size <= SMALL if self.usage is None else self.usage
+
+    def _user_tables(self, case: Case, year: dict[str, Any]) -> dict[str, Any]:
+        who = {"user": case.users.id, "kind": case.users.kind, "bus": case.users.bus}
+        tables = {}
+        if "usage" in year:
+            tables["usage"] = ledger.usage_table(case, *year["usage"])
+        if self.losses:
+            loss_mwh = year["loss_mwh"]
+            tables["losses"] = who | {"loss_mwh": loss_mwh, "cost": loss_mwh * self.loss_price}
+        if self.mw_km:
+            tables["mw_km"] = who | {"mw_km": year["mw_km"]}
         return tables
 
-    def _losses_mw(self, case: Case, point: OperatingPoint, snapshot: Snapshot) -> FloatArray:
-        if unknown := listing(case.network.branches.id[np.isnan(snapshot.loss_mw)]):
-            cause = f"the losses of {unknown} are not known"
-            raise InputError(Problem(cause, "give them an r_pu, or a loss_mw among the flows"))
-        return np.asarray(
-            case.users.pick(snapshot.per_mw(snapshot.loss_mw)) * point.user_mw * case.side_share
-        )
-
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        side, tariff = int(not case.users.is_generator[user]), np.zeros(len(case.network.branches))
-        one_mw = 1.0 * (np.arange(len(case.network.buses)) == case.users.bus_index[user])
         case, measured, _ = self._measured(case)
         costs = self._costs(case, measured)
-        for point, weight, snapshot in self._snapshots(case, measured):
-            part = 1.0 if self._at_the_mean_rate(case)[user] else case.per_mw(point.user_mw)[user]
-            tariff += (
-                weight
-                * part
-                * costs.traced(snapshot)
-                * snapshot.shares(side, one_mw[:, None])[:, 0]
-            )
+        tariff = case.over_blocks(partial(self._by_branch, measured, costs, user))
         at_home = self._at_home(case, costs, Owners.of(case.network, self.owner_separator))
         return np.asarray(
             tariff * case.side_share[user] + (at_home.by_branch(user) if at_home else 0)
         )
+
+    def _by_branch(
+        self, measured: dict[str, FloatArray], costs: Costs, user: int, case: Case, block: Block
+    ) -> FloatArray:
+        trace = Trace(case, block, measured, netting=self.netting)
+        side, weight = int(not case.users.is_generator[user]), block.weight
+        if not self._at_the_mean_rate(case)[user]:
+            weight = weight * block.user_mw[:, user] / case.billed_mw[user]
+        one_mw = np.zeros((len(case.network.buses), len(block), 1))
+        one_mw[case.users.bus_index[user]] = 1
+        at_ends = trace.sides[side].at_ends(costs.traced(trace.flow_mw) * weight)
+        return np.asarray(at_ends @ trace.shares(side, one_mw)[:, 0])
+
+
+def _used(costs: Costs, measured: dict[str, FloatArray], case: Case, block: Block) -> FloatArray:
+    """The block's part of the share of each branch's cost that is traced."""
+    return np.asarray(costs.used(directed_flows(block, measured)[1]) @ block.weight)
+
+
+def _known_losses_mw(case: Case, trace: Trace) -> FloatArray:
+    loss_mw = trace.loss_mw()
+    if unknown := listing(case.network.branches.id[np.isnan(loss_mw).any(axis=1)]):
+        cause = f"the losses of {unknown} are not known"
+        raise InputError(Problem(cause, "give them an r_pu, or a loss_mw among the flows"))
+    return loss_mw

@@ -6,49 +6,64 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from gridtariff import BoolArray, FloatArray, IntArray
+from gridtariff import FloatArray, IntArray
+from gridtariff_tracing.graph import Sweep
+
+NO_SHARE = 1e-14  # of a branch
 
 
 class Sharing:
     """Follows flows from `start` to `end` until sinks take them.
 
     For loads that is downstream. For generators the same runs upstream, with the ends swapped.
-    It is one sparse linear system, so circular flows need no special care.
+    A node is a bus in a scenario. Arrays are by branch or bus, with a column for each scenario.
     """
 
     def __init__(
-        self, start: IntArray, end: IntArray, flow_mw: FloatArray, sink_mw: FloatArray
+        self,
+        start: IntArray,
+        end: IntArray,
+        flow_mw: FloatArray,
+        sink_mw: FloatArray,
+        along: Sweep,
+        against: Sweep,
     ) -> None:
-        buses = len(sink_mw)
-        self._end, self._carries = end, flow_mw > 0
-        self.through_mw = sink_mw + np.bincount(start, flow_mw, buses)
+        self._end, self._carries, self._along, self._against = end, flow_mw > 0, along, against
+        through_mw = sink_mw.ravel() + np.bincount(start.ravel(), flow_mw.ravel(), sink_mw.size)
+        self.through_mw: FloatArray = through_mw.reshape(sink_mw.shape)
         # Flow that only circles, and reaches no sink, is nobody's.
-        self._drains = _reaching(start[self._carries], end[self._carries], sink_mw > 0)
-        onward: Any = sparse.csc_array(
-            (flow_mw * self._drains[start], (end, start)), (buses, buses)
-        )
-        through = sparse.diags_array(np.where(self._drains, self.through_mw, 1.0))
-        self._lu: Any = splu(sparse.csc_array(through - onward))
+        drains = along.feeding(sink_mw.ravel() > 0)
+        self._per_through = np.divide(1, through_mw, np.zeros(len(drains)), where=drains)
+        self._drains = drains[along.middle]
+        self._lu: Any = None
+        if self._drains.any():
+            equations = sparse.diags_array(through_mw[along.middle]) - along.within_middle
+            self._lu = splu(sparse.csc_array(equations[self._drains][:, self._drains]))
+
+    def _middle(self, right: FloatArray, transposed: str = "N") -> FloatArray:
+        x = np.zeros(right.shape)
+        if self._lu:
+            x[self._drains] = self._lu.solve(right[self._drains], transposed)
+        return x
 
     def per_mw(self, by_branch: FloatArray) -> FloatArray:
-        """What each MW of a sink bears, by bus, when each branch's amount follows its flow."""
-        arriving = np.bincount(self._end, by_branch * self._carries, len(self.through_mw))
-        return np.asarray(self._lu.solve(arriving * self._drains) * self._drains)
+        """What each MW of a sink bears, when each branch's amount follows its flow."""
+        amount = (by_branch * self._carries).ravel()
+        arriving: Any = np.bincount(self._end.ravel(), amount, self.through_mw.size)
+        found = self._along.solve(arriving, self._per_through, self._middle)
+        return found.reshape(self.through_mw.shape)
 
     def shares(self, sink_mw: FloatArray) -> FloatArray:
-        """For columns of MW by bus, the share of each branch's flow that they take."""
-        taken = self._lu.solve(sink_mw * self._drains[:, None], "T")
-        return np.asarray(taken[self._end] * (self._carries & self._drains[self._end])[:, None])
+        """For columns of MW by node, the share that they take of what passes each node."""
+        taken = self._against.solve(sink_mw, self._per_through, lambda x: self._middle(x, "T"))
+        return np.where(taken > NO_SHARE, taken, 0)
 
-
-def _reaching(start: IntArray, end: IntArray, is_sink: BoolArray) -> BoolArray:
-    """The buses from which some flow leads to a sink."""
-    buses, sinks = len(is_sink), np.flatnonzero(is_sink)
-    origin, target = np.append(end, np.full(len(sinks), buses)), np.append(start, sinks)
-    backwards = sparse.csr_array((np.ones(len(origin)), (origin, target)), (buses + 1, buses + 1))
-    reached = np.zeros(buses + 1, dtype=bool)
-    reached[csgraph.breadth_first_order(backwards, buses, return_predecessors=False)] = True
-    return reached[:buses]
+    def at_ends(self, by_branch: FloatArray) -> Any:
+        """Branches by nodes. Times `shares`, it gives their part of each branch's amounts."""
+        branches, scenarios = self._end.shape
+        amount, starts = (by_branch * self._carries).ravel(), np.arange(branches + 1) * scenarios
+        return sparse.csr_array(
+            (amount, self._end.ravel(), starts), (branches, self.through_mw.size)
+        )

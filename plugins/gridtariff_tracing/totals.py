@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from gridtariff import Case, FloatArray
-from gridtariff_tracing.ledger import Ledger
+from gridtariff import Case, FloatArray, IntArray
 from gridtariff_tracing.owners import Owners
 
 TAKEN = (
@@ -27,19 +26,13 @@ TAKEN = (
 
 def total_tables(
     case: Case,
-    ledger: Ledger,
+    group: IntArray,
+    amounts: Mapping[str, FloatArray],
     owners: Owners,
     levels: Sequence[str],
-    unused: FloatArray | float,
-    *,
-    mw_km: bool,
 ) -> dict[str, dict[str, Any]]:
-    """`unused` is money by the ledger's groups and by owners, which no branch's users pay."""
-    network, first = case.network, ledger.first_user
-    amounts = {"charge": (owners.share @ ledger.charge).toarray().T + unused}
-    if mw_km:
-        owned_km = owners.share.multiply(network.branches.length_km)
-        amounts["mw_km"] = (owned_km @ ledger.flow_mw).toarray().T
+    """`amounts` are `charge` and perhaps `mw_km`, by the users' groups and by owners."""
+    network, first = case.network, np.unique(group, return_index=True)[1]
     tables: dict[str, dict[str, Any]] = {}
     for level in levels:
         place = network.buses.cells(level)[case.users.bus_index[first]].astype(str)

@@ -9,7 +9,6 @@ import numpy as np
 
 from gridtariff import BoolArray, Case, FloatArray, IntArray, listing
 from gridtariff_tracing.owners import Owners
-from gridtariff_tracing.snapshot import Snapshot
 
 
 @attrs.frozen(eq=False)
@@ -22,12 +21,14 @@ class Costs:
     unused: FloatArray | None = None
     """What the owners' zones bear, if they do."""
 
-    def used(self, snapshot: Snapshot) -> FloatArray:
-        loading = np.minimum(snapshot.flow_mw / self.rating_mw, 1)
-        return np.where(self.by_use, loading, snapshot.flow_mw > 0)
+    def used(self, flow_mw: FloatArray) -> FloatArray:
+        """For absolute flows with a column for each scenario."""
+        used, own = (flow_mw > 0).astype(float), self.by_use
+        used[own] = np.minimum(flow_mw[own] / self.rating_mw[own, None], 1)
+        return used
 
-    def traced(self, snapshot: Snapshot) -> FloatArray:
-        return self.annual * self.used(snapshot)
+    def traced(self, flow_mw: FloatArray) -> FloatArray:
+        return np.asarray(self.annual[:, None] * self.used(flow_mw))
 
 
 @attrs.frozen(eq=False)

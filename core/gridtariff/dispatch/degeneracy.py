@@ -12,13 +12,13 @@ import attrs
 import numpy as np
 from scipy.linalg import null_space
 
-from gridtariff.dispatch.equations import BINDING, Limit, Vertex, monitored
+from gridtariff.dispatch.equations import BINDING, Vertex
+from gridtariff.dispatch.limits import NO_EFFECT, Limit, shift_factors
 from gridtariff.grid.flows import power_flow
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
 from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
 
-NO_EFFECT = 1e-8  # a smaller shift factor is rounding
 DUAL_WEIGHT = 1e-4  # beside the prices': it settles duals that move none, as of twin circuits
 
 
@@ -46,21 +46,16 @@ class Margins:
     @cached_property
     def by_bus(self) -> FloatArray:
         """How the price moves with each island's level, each limit's dual and each reserve's."""
-        flow = power_flow(self.network)
-        weights = monitored(list(self.limits), len(self.network.branches))
-        return np.column_stack(
-            [
-                np.equal.outer(flow.island, np.arange(flow.island.max() + 1)),
-                -flow.potential(weights * np.sign(list(self.limits.values()))),
-                np.zeros((len(flow.island), len(self.reserves))),
-            ]
-        )
+        island = power_flow(self.network).island
+        factors = shift_factors(self.network, list(self.limits))
+        factors *= -np.sign(list(self.limits.values()))[:, None]
+        levels = np.equal.outer(np.arange(island.max() + 1), island)
+        return np.vstack([levels, factors, np.zeros((len(self.reserves), len(island)))]).T
 
-    @cached_property
-    def by_offer(self) -> FloatArray:
-        """The same for what each offer earns."""
-        by_offer = self.by_bus[self.bus]
-        by_offer[:, by_offer.shape[1] - len(self.reserves) :] = -1.0 * self.reserves.T
+    def by_offer(self, offers: BoolArray | slice = slice(None)) -> FloatArray:
+        """The same for what each of these offers earns."""
+        by_offer = self.by_bus[self.bus[offers]]
+        by_offer[:, by_offer.shape[1] - len(self.reserves) :] = -1.0 * self.reserves.T[offers]
         return by_offer
 
 
@@ -72,8 +67,8 @@ def least_rent(vertex: Vertex, margins: Margins) -> Vertex:
     if has_marginal_offer and not limits and not len(reserves):
         return vertex
 
-    by_bus, by_offer, limit_mw = margins.by_bus, margins.by_offer, list(limits.values())
-    free = _keeping(by_offer[marginal])
+    by_bus, limit_mw = margins.by_bus, list(limits.values())
+    free = _keeping(margins.by_offer(marginal))
     if np.abs(by_bus @ free).max(initial=0) <= NO_EFFECT:
         return vertex
 
@@ -85,7 +80,8 @@ def least_rent(vertex: Vertex, margins: Margins) -> Vertex:
             *(reserve_price[offers].max() for offers in reserves),
         ]
     )
-    rows = np.vstack([by_offer @ free, -by_offer @ free, -free[islands:]])
+    earned = margins.by_offer() @ free
+    rows = np.vstack([earned, -earned, -free[islands:]])
     room = np.concatenate([margins.ceiling - offer_price, offer_price - margins.floor, dual])
     counts = np.isfinite(room) & (np.abs(rows).max(axis=1) > NO_EFFECT)
     rows, room = rows[counts], np.maximum(room[counts], 0)

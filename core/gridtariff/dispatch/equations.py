@@ -2,46 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import attrs
 import numpy as np
 from scipy import sparse
 
+from gridtariff.dispatch.limits import Limit
 from gridtariff.grid.flows import BASE_MVA
 from gridtariff.grid.laplacian import incidence
 from gridtariff.grid.topology import islands
-from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
+from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.network import Network
 
 
-class Limit(NamedTuple):
-    """The limit on `flow[branch] + factor * flow[outage]`. The intact grid has outage -1."""
-
-    branch: int
-    outage: int = -1
-    factor: float = 0.0
-
-    def name(self, network: Network) -> str:
-        ids = network.branches.id
-        return f"{ids[self.branch]}" + (
-            f" after losing {ids[self.outage]}" if self.outage >= 0 else ""
-        )
-
-
-def monitored(limits: Sequence[Limit], branches: int) -> FloatArray:
-    """A column for each limit, with the weight of each branch's flow in it."""
-    weights = np.zeros((branches, len(limits)))
-    for column, limit in enumerate(limits):
-        weights[limit.outage, column] = limit.factor
-        weights[limit.branch, column] = 1
-    return weights
-
-
 @attrs.frozen(eq=False)
-class Task:
-    """One LP to solve. `lower` and `upper` are by offer, `width` and `price` by block."""
+class Program:
+    """One LP to solve. `lower` and `upper` are by offer, `width` and `price` by segment."""
 
     withdrawal_mw: FloatArray
     lower: FloatArray
@@ -54,7 +31,7 @@ class Task:
 class Vertex:
     """An LP's solution."""
 
-    block_mw: FloatArray
+    segment_mw: FloatArray
     flow_mw: FloatArray
     price: FloatArray
     binding: dict[Limit, float]
@@ -64,15 +41,11 @@ class Vertex:
 
 
 class Model(Protocol):
-    def switch(self, closed: BoolArray) -> None:
-        """Open and close branches."""
-
-    def solve(self, task: Task) -> Vertex | None:
-        """The optimum, or None if the task is infeasible."""
+    def solve(self, program: Program) -> Vertex | None:
+        """The optimum, or None if the program is infeasible."""
 
 
 BINDING = 1e-5  # the least dual of a limit that binds, in the LP's money
-REACHED_MW = 1e-5  # a flow or an output this near its limit is at it
 
 
 @attrs.frozen(eq=False)

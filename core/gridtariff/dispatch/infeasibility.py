@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from gridtariff.dispatch.equations import Equations, Limit
+from gridtariff.dispatch.equations import Equations
+from gridtariff.dispatch.limits import Limit
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import FloatArray, sum_by
 from gridtariff.model.errors import listing

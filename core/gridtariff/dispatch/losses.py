@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridtariff.dispatch.equations import Limit, monitored
+from gridtariff.dispatch.limits import Limit, shift_factors
 from gridtariff.grid.flows import BASE_MVA, power_flow
 from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.errors import Problem
@@ -64,7 +64,7 @@ def with_marginal_losses(
     """
     flow = power_flow(network)
     islands = np.equal.outer(flow.island, np.unique(flow.island[marginal_bus]))
-    held = np.column_stack([islands, flow.potential(monitored(binding, len(flow_mw)))])
+    held = np.column_stack([islands, shift_factors(network, binding).T])
     weight = np.sqrt(elasticity)
     fit = np.linalg.pinv(held[marginal_bus] * weight[:, None], rcond=1e-12) * weight
 

@@ -1,6 +1,6 @@
-"""What generators, and the shedding of loads, cost: as blocks of constant price for an LP.
+"""What generators, and the shedding of loads, cost: as segments of constant price for an LP.
 
-A quadratic cost is cut into blocks that get finer towards a centre. Moving the centre to the last
+A quadratic cost is cut into segments that get finer towards a centre. Moving the centre to the last
 solution converges to the exact optimum, with any LP solver and from a warm start.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from gridtariff.dispatch.equations import REACHED_MW
+from gridtariff.dispatch.limits import REACHED_MW
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, ratio
 from gridtariff.model.cost_curve import convex_curve
 from gridtariff.model.errors import Problem
@@ -125,11 +125,11 @@ class Offers:
         return slopes
 
 
-class Blocks:
+class Segments:
     """The LP's columns for the offers. Their number is fixed, and their widths and prices vary.
 
     `tied` offers get a price that rises very slightly over their range, so that they share their
-    output in proportion instead of as the solver happens to. `pieces` replaces the moving blocks
+    output in proportion instead of as the solver happens to. `pieces` replaces the moving segments
     by that many of equal width.
     """
 
@@ -148,12 +148,12 @@ class Blocks:
                 for rows, curved, count in self._groups
             ]
         )
-        """The offer that each block belongs to."""
+        """The offer that each segment belongs to."""
 
     def between(
         self, lower: FloatArray, upper: FloatArray, centre: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
-        """The width and the price of each block, for output above `lower`."""
+        """The width and the price of each segment, for output above `lower`."""
         offers, widths, prices = self._offers, [], []
         for rows, curved, count in self._groups:
             low, high, knot = lower[rows, None], upper[rows, None], offers.knot[rows, :count]
@@ -180,7 +180,7 @@ class Blocks:
 
 @attrs.frozen(eq=False)
 class CostBlocks:
-    """Generators' costs for an LP of your own. Output is `lower_mw` plus a unit's blocks."""
+    """Generators' costs for an LP of your own. Output is `lower_mw` plus a unit's segments."""
 
     lower_mw: FloatArray
     fixed_cost: float
@@ -193,10 +193,10 @@ class CostBlocks:
 def cost_blocks(network: Network, capacity_mw: FloatArray, pieces: int) -> CostBlocks:
     """The costs that `OptimalFlow` minimises when it is given the same `pieces`."""
     offers = Offers.of(network.replace(loads=network.loads.take(np.arange(0))), 1.0)
-    blocks = Blocks(offers, np.zeros(len(capacity_mw), dtype=bool), pieces)
+    segments = Segments(offers, np.zeros(len(capacity_mw), dtype=bool), pieces)
     lower_mw = np.minimum(network.generators.p_min_mw, capacity_mw)
-    width_mw, price = blocks.between(lower_mw, capacity_mw, None)
+    width_mw, price = segments.between(lower_mw, capacity_mw, None)
     fixed_cost = float(offers.cost(lower_mw) @ ((lower_mw != 0) | (capacity_mw != 0)))
     return CostBlocks(
-        lower_mw, fixed_cost * offers.money, blocks.offer, width_mw, price * offers.money
+        lower_mw, fixed_cost * offers.money, segments.offer, width_mw, price * offers.money
     )

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.blocks import BlockRule
-from gridtariff.dispatch.equations import Limit
 from gridtariff.dispatch.infeasibility import causes
+from gridtariff.dispatch.limits import Limits
 from gridtariff.dispatch.losses import missing_resistances
 from gridtariff.dispatch.offers import cost_problems
-from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum
+from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum, within
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import no_reactances
 from gridtariff.grid.outages import Outages
 from gridtariff.grid.topology import bridges
-from gridtariff.model.arrays import FloatArray
+from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.errors import InputError, Problem, SolverError, listing
-from gridtariff.model.network import Network
+from gridtariff.model.network import Network, per_network
 from gridtariff.model.options import option
 from gridtariff.model.scenario import Scenario
 from gridtariff.solver import Solver
@@ -45,15 +44,12 @@ class OptimalDispatch(BlockRule):
             yield from missing_resistances(network)
 
     def _block(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
-        # Among equal optima a solver picks by position, so the rows go to it in the order of ids.
-        order = {name: np.argsort(t.id.astype(str)) for name, t in network.tables.items()}
-        back = {name: np.argsort(rows) for name, rows in order.items()}
-        network = network.replace(**{n: t.take(order[n]) for n, t in network.tables.items()})
-        network = _with_units_held(network)
-        flow, outage_limits = self._flow(network)
+        """Each block starts cold, so that it comes out the same wherever it is solved."""
+        network, back = _in_order_of_ids(network)
+        flow, limits = self._flow(network)
         for number, scenario in enumerate(scenarios):
             if number and self._starts_afresh():
-                flow, outage_limits = self._flow(network)
+                flow, limits = self._flow(network)
             demand_mw, capacity_mw = scenario.demand_mw(network), scenario.capacity_mw(network)
             if not (free := network.generators.redispatch).all():
                 capacity_mw = np.where(free, capacity_mw, scenario.output_mw(network))
@@ -63,7 +59,8 @@ class OptimalDispatch(BlockRule):
                 raise SolverError(f"the dispatch of scenario '{scenario.name}': {error}") from None
             if optimum is None:
                 bounds = self._loosest(*flow.bounds(demand_mw, capacity_mw))
-                found = causes(network, demand_mw, bounds, outage_limits)
+                after_outages = [limit for limit in limits.watched if limit.outage >= 0]
+                found = causes(network, demand_mw, bounds, after_outages)
                 raise InputError(_infeasible(scenario, found))
             yield Dispatch(
                 generator_mw=optimum.generator_mw[back["generators"]],
@@ -72,13 +69,17 @@ class OptimalDispatch(BlockRule):
                 loss_mw=optimum.loss_mw[back["buses"]] if self.losses else None,
                 price=flow.marginal_price(optimum)[back["buses"]] + 0.0,
                 cost=optimum.cost,
-                warnings=(*_shedding(network, optimum), *self._overloads(network, flow, optimum)),
+                warnings=(*_shedding(network, optimum), *_overloads(network, limits, optimum)),
             )
 
-    def _flow(self, network: Network) -> tuple[OptimalFlow, list[Limit]]:
-        """The model, and the list in which it keeps its outage limits."""
+    def _flow(self, network: Network) -> tuple[OptimalFlow, Limits]:
+        limits = self._limits(network)
         options = {"unserved_cost": self.unserved_cost, "time_limit_s": self.time_limit_s}
-        return OptimalFlow(network, losses=self.losses, pieces=None, **options), []
+        flow = OptimalFlow(network, losses=self.losses, pieces=None, **options)
+        return within(limits, flow), limits
+
+    def _limits(self, network: Network) -> Limits:
+        return Limits(network)
 
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return lower, upper
@@ -86,9 +87,6 @@ class OptimalDispatch(BlockRule):
     def _starts_afresh(self) -> bool:
         """Whether the last scenario's solution could sway the next."""
         return False
-
-    def _overloads(self, network: Network, flow: Any, optimum: Optimum) -> Iterator[str]:
-        return iter(())
 
 
 @attrs.frozen
@@ -109,16 +107,22 @@ class SecureDispatch(OptimalDispatch):
 
     def check(self, network: Network) -> Iterator[Problem]:
         yield from super().check(network)
-        Solver(self.solver)
+        if self.solver != "highs":
+            Solver(self.solver)
 
-    def _flow(self, network: Network) -> tuple[OptimalFlow, list[Limit]]:
+    def _limits(self, network: Network) -> Limits:
+        overload_cost = OVERLOAD_SHARE * self.unserved_cost if self.soft_limits else None
+        return Limits(network, _outages(network), overload_cost)
+
+    def _flow(self, network: Network) -> tuple[OptimalFlow, Limits]:
+        if self.solver == "highs" and not (self.commitment or self.reserve):
+            return super()._flow(network)
         from gridtariff.dispatch.secure_model import SecureFlow, Security
 
         security = Security(
-            outages=Outages(network),
+            limits=self._limits(network),
             commitment=self.commitment,
             reserve=self.reserve,
-            overload_cost=OVERLOAD_SHARE * self.unserved_cost if self.soft_limits else None,
             solver=self.solver,
             gap=self.gap,
             time_limit_s=self.time_limit_s,
@@ -136,14 +140,16 @@ class SecureDispatch(OptimalDispatch):
     def _starts_afresh(self) -> bool:
         return self.commitment  # no rule picks among equally good commitments
 
-    def _overloads(self, network: Network, flow: Any, optimum: Optimum) -> Iterator[str]:
-        broken = list(flow.overloads(optimum.flow_mw)) if self.soft_limits else []
-        broken.sort(key=lambda each: each[2] - each[1])
-        if broken:
-            yield "these soft limits are exceeded: " + "; ".join(
-                f"{limit.name(network)} carries {flow_mw:,.6g} MW of {most_mw:,.6g}"
-                for limit, flow_mw, most_mw in broken
-            )
+
+@per_network
+def _in_order_of_ids(network: Network) -> tuple[Network, dict[str, IntArray]]:
+    """Among equal optima a solver picks by position. With the way back to each table's order."""
+    order = {name: np.argsort(table.id.astype(str)) for name, table in network.tables.items()}
+    ordered = network.replace(**{name: t.take(order[name]) for name, t in network.tables.items()})
+    return _with_units_held(ordered), {name: np.argsort(rows) for name, rows in order.items()}
+
+
+_outages = per_network(Outages)
 
 
 def _with_units_held(network: Network) -> Network:
@@ -178,4 +184,14 @@ def _shedding(network: Network, optimum: Optimum) -> Iterator[str]:
         yield (
             f"{optimum.unserved_mw.sum():,.6g} MW of load is shed, at buses {buses}; {reason};"
             " so unserved_cost sets the prices and the congestion rent"
+        )
+
+
+def _overloads(network: Network, limits: Limits, optimum: Optimum) -> Iterator[str]:
+    broken = [] if limits.overload_cost is None else list(limits.overloads(optimum.flow_mw))
+    broken.sort(key=lambda each: limits.most(each[0]) - each[1])
+    if broken:
+        yield "these soft limits are exceeded: " + "; ".join(
+            f"{limit.name(network)} carries {flow_mw:,.6g} MW of {limits.most(limit):,.6g}"
+            for limit, flow_mw in broken
         )

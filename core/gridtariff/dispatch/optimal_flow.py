@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from gridtariff.dispatch.degeneracy import Margins, least_rent
-from gridtariff.dispatch.equations import REACHED_MW, Limit, Model, Task, Vertex
+from gridtariff.dispatch.equations import Model, Program, Vertex
+from gridtariff.dispatch.limits import Limit, Limits
 from gridtariff.dispatch.losses import bus_losses_mw, with_marginal_losses
-from gridtariff.dispatch.offers import TIE_RAMP, Blocks, Offers
+from gridtariff.dispatch.offers import TIE_RAMP, Offers, Segments
 from gridtariff.dispatch.polish import polished
 from gridtariff.grid.flows import power_flow
 from gridtariff.grid.topology import islands
@@ -66,7 +67,9 @@ class OptimalFlow:
         self._offers = Offers.of(network, unserved_cost)
         self._slopes = self._offers.slopes()
         self._offer_island = islands(network)[self._offers.bus]
-        self._models: dict[tuple[float, ...], tuple[Blocks, Model]] = {}
+        self._limits = Limits(network)
+        self._admitted = np.arange(len(self._offers.bus)) < max(len(network.generators), 1)
+        self._models: dict[tuple[tuple[float, ...], bool], tuple[Segments, Model]] = {}
         self._closed = np.ones(len(network.branches), dtype=bool)
 
     def solve(
@@ -124,17 +127,13 @@ class OptimalFlow:
     ) -> tuple[FloatArray, Vertex]:
         """The optimum without any trace of the path by which the solver came to it."""
         network, offers, flow_mw = self._network, self._offers, vertex.flow_mw
-        limits = {
-            limit: flow_mw[limit.branch] + limit.factor * flow_mw[limit.outage]
-            for limit in (*vertex.binding, *self._reached(flow_mw))
-        }
+        limits = {at: at.of(flow_mw) for at in (*vertex.binding, *self._limits.reached(flow_mw))}
         floor, ceiling = offers.last_and_next(output_mw, lower, upper)
         reserves = self._full_reserves(output_mw, upper)
         margins = Margins(network, offers.bus, floor, ceiling, limits, reserves)
         if margins.marginal.sum() > 1:
-            exact_mw = polished(
-                offers, output_mw, (lower, upper), margins.marginal, margins.by_offer
-            )
+            held = margins.by_offer(margins.marginal)
+            exact_mw = polished(offers, output_mw, (lower, upper), margins.marginal, held)
             moved_mw = sum_by(offers.bus, exact_mw - output_mw, len(network.buses))
             output_mw, flow_mw = exact_mw, flow_mw + power_flow(network).flow_change(moved_mw)
         return output_mw, attrs.evolve(least_rent(vertex, margins), flow_mw=flow_mw)
@@ -174,31 +173,36 @@ class OptimalFlow:
         """The bounds once units are switched off. Here all stay on."""
         return lower, upper
 
-    def _reached(self, flow_mw: FloatArray) -> list[Limit]:
-        """The limits that these flows are at."""
-        at_rating = np.abs(flow_mw) >= self._network.branches.rating_mw - REACHED_MW
-        return list(map(Limit, np.flatnonzero(at_rating).tolist()))
-
     def _full_reserves(self, output_mw: FloatArray, upper: FloatArray) -> BoolArray:
         """A row of offers for each reserve that has nothing to spare. Here there is none."""
         return np.zeros((0, len(output_mw)), dtype=bool)
 
-    def _new_model(self, blocks: Blocks) -> Model:
+    def _new_model(self, segments: Segments) -> Model:
+        from gridtariff.dispatch.shift_model import ShiftModel
+
+        return ShiftModel(
+            self._network, self._offers, segments, self._limits, self._admitted, self._time_limit_s
+        )
+
+    def _model(self, tied_prices: tuple[float, ...]) -> tuple[Segments, Model]:
         from gridtariff.dispatch.warm_model import WarmModel
 
-        return WarmModel(self._network, self._offers, blocks, self._time_limit_s)
-
-    def _model(self, tied_prices: tuple[float, ...]) -> tuple[Blocks, Model]:
-        if tied_prices not in self._models:
+        switches = bool(self._pieces) or not self._closed.all()
+        if (tied_prices, switches) not in self._models:
             if len(self._models) >= MODELS_KEPT:
                 self._models.popitem()
-            blocks = Blocks(
-                self._offers, np.isin(self._slopes, tied_prices).sum(axis=1) > 0, self._pieces
+            tied = np.isin(self._slopes, tied_prices).sum(axis=1) > 0
+            segments = Segments(self._offers, tied, self._pieces)
+            self._models[tied_prices, switches] = (
+                segments,
+                WarmModel(self._network, self._offers, segments, self._time_limit_s)
+                if switches
+                else self._new_model(segments),
             )
-            self._models[tied_prices] = blocks, self._new_model(blocks)
-        blocks, model = self._models[tied_prices]
-        model.switch(self._closed)
-        return blocks, model
+        segments, model = self._models[tied_prices, switches]
+        if isinstance(model, WarmModel):
+            model.switch(self._closed)
+        return segments, model
 
     def _exact(
         self,
@@ -238,27 +242,33 @@ class OptimalFlow:
         upper: FloatArray,
         centre: FloatArray | None,
     ) -> tuple[FloatArray, Vertex] | None:
-        """Centre the blocks on the last solution, until it stays there."""
-        blocks, model = self._model(tied_prices)
-        moving = not self._pieces and blocks.curved.any()
+        """Centre the segments on the last solution, until it stays there."""
+        segments, model = self._model(tied_prices)
+        moving = not self._pieces and segments.curved.any()
         centre = centre if moving else None
         moves: list[float] = []
         for _ in range(MOST_ROUNDS):
-            width, price = blocks.between(lower, upper, centre)
-            vertex = model.solve(Task(withdrawal_mw, lower, upper, width, price))
+            width, price = segments.between(lower, upper, centre)
+            vertex = model.solve(Program(withdrawal_mw, lower, upper, width, price))
             if vertex is None:
                 return None
-            output_mw = lower + sum_by(blocks.offer, vertex.block_mw, len(lower))
+            output_mw = lower + sum_by(segments.offer, vertex.segment_mw, len(lower))
             output_mw = np.where(np.abs(output_mw) < NOISE_MW, 0, np.clip(output_mw, lower, upper))
             if centre is not None:
                 step = (np.abs(output_mw - centre) - NOISE_MW) / np.maximum(upper - lower, NOISE_MW)
-                moves.append(step[blocks.curved].max())
+                moves.append(step[segments.curved].max())
             if not moving or _has_settled(moves):
                 return output_mw, vertex
             centre = output_mw
         raise SolverError(
             "the dispatch of the units with quadratic or equal costs does not converge"
         )
+
+
+def within(limits: Limits, flow: OptimalFlow) -> OptimalFlow:
+    """A flow that has solved nothing yet, with these limits in place of the ratings alone."""
+    flow._limits = limits
+    return flow
 
 
 def _has_settled(moves: list[float]) -> bool:

@@ -1,4 +1,4 @@
-"""The last digits of outputs that an LP finds only to the width of its blocks.
+"""The last digits of outputs that an LP finds only to the width of its segments.
 
 Without them, a branch that is idle by symmetry keeps a trace of flow, and methods that charge by
 the direction of a flow would bill that.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridtariff.dispatch.equations import REACHED_MW
+from gridtariff.dispatch.limits import REACHED_MW
 from gridtariff.dispatch.offers import TIE_RAMP, Offers
 from gridtariff.model.arrays import BoolArray, FloatArray
 
@@ -24,7 +24,7 @@ def polished(
 ) -> FloatArray:
     """One Newton step for the quadratic costs, then one that shares ties in proportion.
 
-    Only the `free` offers move, and `held.T @ output_mw` stays: the balances and reached limits.
+    Only the `free` offers move, and `held.T @ output_mw[free]` stays: balances and reached limits.
     """
     lower, upper = bounds
     mw, range_mw = output_mw.copy(), upper - lower
@@ -32,10 +32,10 @@ def polished(
     if curved.any():
         curvature = np.where(curved[free], 2 * offers.quadratic[free], TIE_RAMP / range_mw[free])
         cost = offers.last_and_next(mw, lower, upper)[0]
-        mw[free] += _newton_step(cost[free], curvature, held[free])
+        mw[free] += _newton_step(cost[free], curvature, held)
     if straight.any():
         used = (mw - lower)[straight] / range_mw[straight]
-        mw[straight] += _newton_step(used, 1 / range_mw[straight], held[straight])
+        mw[straight] += _newton_step(used, 1 / range_mw[straight], held[straight[free]])
     inside = np.clip(mw, lower, upper)
     short = np.abs(mw - output_mw) <= LONGEST_STEP * range_mw
     return inside if short.all() and np.abs(mw - inside).max() <= REACHED_MW / 100 else output_mw

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 import pyomo.environ as pyo
 
-from gridtariff.dispatch.degeneracy import NO_EFFECT
-from gridtariff.dispatch.equations import BINDING, REACHED_MW, Limit, Task, Vertex
-from gridtariff.dispatch.offers import Blocks, Offers
+from gridtariff.dispatch.equations import BINDING, Program, Vertex
+from gridtariff.dispatch.limits import REACHED_MW, Limit, Limits
+from gridtariff.dispatch.offers import Offers, Segments
 from gridtariff.dispatch.optimal_flow import OptimalFlow
 from gridtariff.grid.flows import BASE_MVA
-from gridtariff.grid.outages import Outages, reaching
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
 from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
 from gridtariff.solver import Solver
-
-OVERLOAD_MW = 1e-6
 
 
 def _members(group: IntArray) -> dict[int, list[int]]:
@@ -32,42 +28,44 @@ def _members(group: IntArray) -> dict[int, list[int]]:
     return members
 
 
-def build_model(network: Network, offers: Offers, blocks: Blocks, security: Security) -> Any:
-    """An offer is a generator or the shedding of a load. Its cost is a staircase of blocks."""
+def build_model(network: Network, offers: Offers, segments: Segments, security: Security) -> Any:
+    """An offer is a generator or the shedding of a load. Its cost is a staircase of segments."""
     m = pyo.ConcreteModel("Secure dispatch")
     m.buses = pyo.Set(initialize=range(len(network.buses)))
     m.branches = pyo.Set(initialize=range(len(network.branches)))
     m.offers = pyo.Set(initialize=range(len(offers.bus)))
-    m.blocks = pyo.Set(initialize=range(len(blocks.offer)))
+    m.segments = pyo.Set(initialize=range(len(segments.offer)))
     for name, index in (
         ("withdrawal_mw", m.buses),
         ("lower", m.offers),
         ("upper", m.offers),
         ("cost_at_lower", m.offers),
-        ("width", m.blocks),
-        ("price", m.blocks),
+        ("width", m.segments),
+        ("price", m.segments),
     ):
         m.add_component(name, pyo.Param(index, initialize=0.0, mutable=True))
 
     m.on = pyo.Var(m.offers, bounds=(1, 1))
     m.p = pyo.Var(m.offers)
-    m.block = pyo.Var(m.blocks, bounds=lambda m, b: (0, m.width[b]))
+    m.segment = pyo.Var(m.segments, bounds=lambda m, b: (0, m.width[b]))
     m.cost = pyo.Objective(
-        expr=pyo.sum_product(m.cost_at_lower, m.on) + pyo.sum_product(m.price, m.block)
+        expr=pyo.sum_product(m.cost_at_lower, m.on) + pyo.sum_product(m.price, m.segment)
     )
-    blocks_of = _members(blocks.offer)
+    segments_of = _members(segments.offer)
     m.output = pyo.Constraint(
         m.offers,
-        rule=lambda m, g: m.p[g] == m.lower[g] * m.on[g] + sum(m.block[b] for b in blocks_of[g]),
+        rule=lambda m, g: (
+            m.p[g] == m.lower[g] * m.on[g] + sum(m.segment[b] for b in segments_of[g])
+        ),
     )
     m.capacity = pyo.Constraint(m.offers, rule=lambda m, g: m.p[g] <= m.upper[g] * m.on[g])
     _add_grid(m, network, offers)
     if security.reserve:
         _add_reserve(m, network)
-    if security.overload_cost is not None:
+    if (overload_cost := security.limits.overload_cost) is not None:
         # By branch, the MW over its rating and the MW over its limit after the worst outage.
         m.overload = pyo.Var(m.branches, ["intact", "outage"], domain=pyo.NonNegativeReals)
-        m.cost.expr += security.overload_cost / offers.money * pyo.quicksum(m.overload.values())
+        m.cost.expr += overload_cost / offers.money * pyo.quicksum(m.overload.values())
     m.limits = pyo.ConstraintList()  # the ratings, and the outage limits that a solution has broken
     return m
 
@@ -138,27 +136,24 @@ def _add_reserve(m: Any, network: Network) -> None:
 
 @attrs.frozen(kw_only=True)
 class Security:
-    """The settings of a secure dispatch, and the outage limits found so far."""
+    """The settings of a secure dispatch."""
 
-    outages: Outages
+    limits: Limits
     commitment: bool
     reserve: bool
-    overload_cost: float | None
-    """Money per MWh over a limit, if the limits are soft."""
     solver: str
     gap: float
     time_limit_s: float
-    limits: list[Limit] = attrs.field(factory=list)
 
 
 class SecureModel:
     """Solves the model, adding each branch's worst violated outage until none is left."""
 
     def __init__(
-        self, network: Network, offers: Offers, blocks: Blocks, security: Security
+        self, network: Network, offers: Offers, segments: Segments, security: Security
     ) -> None:
         self._network, self._offers, self._security = network, offers, security
-        self._m = build_model(network, offers, blocks, security)
+        self._m = build_model(network, offers, segments, security)
         rating_mw = network.branches.rating_mw
         self._rows = {
             Limit(k): _add_limit(self._m, Limit(k), float(rating_mw[k]))
@@ -167,42 +162,37 @@ class SecureModel:
         self._solver = Solver(security.solver)
         self._loaded: dict[str, FloatArray] = {}
 
-    def switch(self, closed: BoolArray) -> None:
-        if not closed.all():
-            raise ValueError("a secure dispatch takes the network as it is")
-
-    def commit(self, task: Task, free: BoolArray) -> BoolArray | None:
+    def commit(self, program: Program, free: BoolArray) -> BoolArray | None:
         """Which offers are on, when the `free` ones may be off. None if no choice is feasible."""
         for g, may_stop in enumerate(free.tolist()):
             self._m.on[g].domain, self._m.on[g].bounds = pyo.Binary, (int(not may_stop), 1)
-        return _values(self._m.on) > 0.5 if self._secure_solve(task) else None
+        return _values(self._m.on) > 0.5 if self._secure_solve(program) else None
 
-    def solve(self, task: Task) -> Vertex | None:
+    def solve(self, program: Program) -> Vertex | None:
         m = self._m
         if not hasattr(m, "dual"):
             m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        if not self._secure_solve(task):
+        if not self._secure_solve(program):
             return None
         duals = {limit: sum(abs(m.dual[r]) for r in rows) for limit, rows in self._rows.items()}
         reserve_price = np.zeros(len(self._offers.bus))
         for number, units in _reserve_units(self._network).items() if hasattr(m, "reserve") else ():
             reserve_price[units] = abs(m.dual[m.reserve[number]])
         return Vertex(
-            _values(m.block),
+            _values(m.segment),
             _values(m.flow),
             np.array([m.dual[m.balance[n]] if n in m.balance else 0.0 for n in m.buses]),
             {limit: dual for limit, dual in duals.items() if dual > BINDING},
             reserve_price,
         )
 
-    def _secure_solve(self, task: Task) -> bool:
-        m, security = self._m, self._security
-        emergency_mw = self._network.branches.post_outage_limit_mw
-        self._load(attrs.asdict(task) | {"cost_at_lower": self._offers.cost(task.lower)})
+    def _secure_solve(self, program: Program) -> bool:
+        m, security, limits = self._m, self._security, self._security.limits
+        self._load(attrs.asdict(program) | {"cost_at_lower": self._offers.cost(program.lower)})
         while True:
-            for limit in security.limits:
+            for limit in limits.watched:
                 if limit not in self._rows:
-                    self._rows[limit] = _add_limit(m, limit, float(emergency_mw[limit.branch]))
+                    self._rows[limit] = _add_limit(m, limit, limits.most(limit))
             outcome = self._solver.solve(m, time_limit_s=security.time_limit_s, gap=security.gap)
             if outcome.status == "failed" and outcome.reason != "maxTimeLimit":
                 self._solver = Solver(security.solver)  # a warm start can lose precision
@@ -216,21 +206,14 @@ class SecureModel:
                     f"{security.solver} ended with '{outcome.reason}' and no proven optimum;"
                     " raise time_limit_s or gap"
                 )
-            worst = security.outages.worst(_values(m.flow)[None])
-            known, most_mw = {limit[:2] for limit in security.limits}, emergency_mw
-            if security.overload_cost is not None:
-                most_mw = most_mw + _values(m.overload)[1::2]
-            broken = [
-                Limit(k, int(worst.outage[0, k]), float(worst.factor[0, k]))
-                for k in np.flatnonzero(worst.flow_mw[0] > most_mw + OVERLOAD_MW).tolist()
-            ]
-            if not (new := [limit for limit in broken if limit[:2] not in known]):
-                if (worst.flow_mw[0] > most_mw * (1 + 1e-5)).any():
-                    raise SolverError(
-                        f"{security.solver} returned a dispatch that breaks its limits"
-                    )
+            flow_mw, most_mw = _values(m.flow), limits.most_mw
+            if limits.overload_cost is not None:
+                most_mw = most_mw + _values(m.overload).reshape(-1, 2).T
+            broken = limits.broken(flow_mw, most_mw)
+            if not (new := [limit for limit in broken if limit not in self._rows]):
+                limits.check_held(broken, flow_mw, most_mw, security.solver)
                 return True
-            security.limits.extend(new)
+            limits.watched += new
 
     def _load(self, data: dict[str, FloatArray]) -> None:
         for name, values in data.items():
@@ -249,34 +232,15 @@ class SecureFlow(OptimalFlow):
 
     def __init__(self, network: Network, security: Security, **options: Any) -> None:
         super().__init__(network, **options)
-        self._security = security
+        self._security, self._limits = security, security.limits
         if security.commitment:
-            self._milp_blocks = Blocks(self._offers, np.zeros(len(self._offers.bus), dtype=bool))
-            self._milp = self._new_model(self._milp_blocks)
+            self._milp_segments = Segments(
+                self._offers, np.zeros(len(self._offers.bus), dtype=bool)
+            )
+            self._milp = self._new_model(self._milp_segments)
 
-    def _new_model(self, blocks: Blocks) -> SecureModel:
-        return SecureModel(self._network, self._offers, blocks, self._security)
-
-    def overloads(self, flow_mw: FloatArray) -> Iterator[tuple[Limit, float, float]]:
-        """Each branch's broken rating and worst broken outage limit, with its flow and its MW."""
-        branches, worst = self._network.branches, self._security.outages.worst(flow_mw[None])
-        intact_mw, after_mw = np.abs(flow_mw), worst.flow_mw[0]
-        for k in np.flatnonzero(intact_mw > branches.rating_mw + REACHED_MW).tolist():
-            yield Limit(k), intact_mw[k], branches.rating_mw[k]
-        most_mw = branches.post_outage_limit_mw
-        for k in np.flatnonzero(after_mw > most_mw + REACHED_MW).tolist():
-            if abs(after_mw[k] - intact_mw[k]) > REACHED_MW:  # else it is listed already
-                yield Limit(k, int(worst.outage[0, k])), after_mw[k], most_mw[k]
-
-    def _reached(self, flow_mw: FloatArray) -> list[Limit]:
-        """A soft limit that is broken counts as raised to its flow, so no penalty sets a price."""
-        outages, most_mw = self._security.outages, self._network.branches.post_outage_limit_mw
-        if self._security.overload_cost is not None:
-            most_mw = np.maximum(most_mw, outages.worst(flow_mw[None]).flow_mw[0])
-        return super()._reached(flow_mw) + [
-            Limit(branch, outage, factor) if abs(factor) > NO_EFFECT else Limit(branch)
-            for branch, outage, factor in reaching(outages, flow_mw, most_mw - REACHED_MW)
-        ]
+    def _new_model(self, segments: Segments) -> SecureModel:
+        return SecureModel(self._network, self._offers, segments, self._security)
 
     def _full_reserves(self, output_mw: FloatArray, upper: FloatArray) -> BoolArray:
         rows = [
@@ -295,7 +259,9 @@ class SecureFlow(OptimalFlow):
         is_unit = np.arange(len(lower)) < len(self._network.generators)
         # A unit that costs nothing to keep on gains from stopping only by needing no reserve.
         gains = (lower > 0) | (self._offers.cost(lower) > 0) | self._security.reserve
-        task = Task(withdrawal_mw, lower, upper, *self._milp_blocks.between(lower, upper, None))
-        on = self._milp.commit(task, is_unit & (lower >= 0) & (upper > 0) & gains)
+        program = Program(
+            withdrawal_mw, lower, upper, *self._milp_segments.between(lower, upper, None)
+        )
+        on = self._milp.commit(program, is_unit & (lower >= 0) & (upper > 0) & gains)
         # With no feasible choice, all on is infeasible too, and the LP will say so.
         return (lower, upper) if on is None else (lower * on, upper * on)

@@ -1,11 +1,14 @@
-"""Single branch outages, by line outage distribution factors (LODF) in blocks."""
+"""Single branch outages, by line outage distribution factors (LODF), some columns at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from gridtariff.grid.flows import power_flow
 from gridtariff.grid.topology import bridges
@@ -13,8 +16,9 @@ from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network
 
-BLOCK_ENTRIES = 1_000_000
+CHUNK_ENTRIES = 1_000_000
 KEPT_ENTRIES = 10_000_000  # a smaller LODF is computed only once
+SMALL_FACTOR = 0.005
 
 
 @attrs.frozen(eq=False)
@@ -33,7 +37,8 @@ class Outages:
     """The outage of each branch in service, but for bridges, which would split the grid."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._flow, self._branches = power_flow(network), network.branches
+        self._ends, self._buses = (network.from_index, network.to_index), len(network.buses)
         self.skipped = bridges(network)
         """The bridges, as a mask of the branches."""
         self._outages = np.flatnonzero(network.live["branches"] & ~self.skipped)
@@ -42,33 +47,33 @@ class Outages:
 
     def factors(self, outages: IntArray) -> FloatArray:
         """Columns of the LODF: after outage `m`, the flows are `flow + column * flow[m]`."""
-        network, columns = self._network, np.arange(len(outages))
-        transfer = np.zeros((len(network.buses), len(outages)))
-        transfer[network.from_index[outages], columns] = 1
-        transfer[network.to_index[outages], columns] = -1
+        (start, end), columns = self._ends, np.arange(len(outages))
+        transfer = np.zeros((self._buses, len(outages)))
+        transfer[start[outages], columns] = 1
+        transfer[end[outages], columns] = -1
         # What goes round a loop through the branch, so that no injection changes.
-        loop = power_flow(network).flow_change(transfer)
+        loop = self._flow.flow_change(transfer)
         loop[outages, columns] -= 1
         # A tie carries all of a transfer between its ends. A phase shift on it drives such a loop.
-        ties = (network.branches.x_pu[outages] == 0) & (loop[outages, columns] > -1e-9)
+        ties = (self._branches.x_pu[outages] == 0) & (loop[outages, columns] > -1e-9)
         for column in np.flatnonzero(ties):
             shift = (np.arange(len(loop)) == outages[column]).astype(float)
-            loop[:, column] = power_flow(network).loop_flow_mw(shift)
+            loop[:, column] = self._flow.loop_flow_mw(shift)
         own = loop[outages, columns]
         if (singular := np.abs(own) < 1e-12).any():
-            names = listing(network.branches.id[outages[singular]])
+            names = listing(self._branches.id[outages[singular]])
             cause = f"after the outage of {names}, reactances cancel round a loop"
             raise InputError(Problem(cause, "merge each series capacitor with its line"))
         loop *= -1 / own
         return loop
 
     def _compute(self) -> Iterator[tuple[IntArray, FloatArray]]:
-        width = max(BLOCK_ENTRIES // max(len(self._network.branches), 1), 32)
+        width = max(CHUNK_ENTRIES // max(len(self._branches), 1), 32)
         for start in range(0, len(self._outages), width):
             outages = self._outages[start : start + width]
             yield outages, self.factors(outages)
 
-    def _blocks(self) -> Iterable[tuple[IntArray, FloatArray]]:
+    def _chunks(self) -> Iterable[tuple[IntArray, FloatArray]]:
         return self._kept or self._compute()
 
     def worst(
@@ -78,7 +83,7 @@ class Outages:
         shape, rows = flow_mw.shape, np.arange(flow_mw.shape[1])
         worst = WorstOutages(np.zeros(shape), np.full(shape, -1), np.zeros(shape))
         done = 0
-        for outages, lodf in self._blocks():
+        for outages, lodf in self._chunks():
             after = np.empty(lodf.shape)
             for scenario, intact in enumerate(flow_mw):
                 np.multiply(lodf, intact[outages], out=after)
@@ -92,12 +97,25 @@ class Outages:
                 progress("outages", done := done + len(outages), len(self._outages))
         return worst
 
+    @cached_property
+    def _large_factors(self) -> Any:
+        """To the fourth power, with a column for each branch."""
+        branches = len(self._branches)
+        large: Any = sparse.csr_array((branches, branches))
+        for outages, lodf in self._chunks():
+            row, column = np.nonzero(np.abs(lodf) > SMALL_FACTOR)
+            large += sparse.csr_array((lodf[row, column] ** 4, (row, outages[column])), large.shape)
+        return large
 
-def reaching(
+
+def near(
     outages: Outages, flow_mw: FloatArray, limit_mw: FloatArray
-) -> Iterator[tuple[int, int, float]]:
-    """Each branch and outage, with their factor, that give a flow of at least the limit."""
-    for lost, lodf in outages._blocks():
-        after_mw = np.abs(lodf * flow_mw[lost] + flow_mw[:, None])
-        for branch, column in np.argwhere(after_mw >= limit_mw[:, None]).tolist():
-            yield branch, int(lost[column]), float(lodf[branch, column])
+) -> Iterator[tuple[IntArray, IntArray, FloatArray, FloatArray]]:
+    """Some outages, the branches that may reach their limit, and their factors and flows after."""
+    # No term of a sum of fourth powers exceeds the sum, so this bounds every outage's effect.
+    large_mw = (outages._large_factors @ flow_mw**4) ** 0.25
+    most_mw = np.abs(flow_mw) + np.maximum(large_mw, SMALL_FACTOR * np.abs(flow_mw).max(initial=0))
+    branches = np.flatnonzero(most_mw * (1 + 1e-9) >= limit_mw)
+    for lost, lodf in outages._chunks() if branches.size else ():
+        factor = lodf[branches]
+        yield lost, branches, factor, np.abs(factor * flow_mw[lost] + flow_mw[branches, None])

@@ -36,10 +36,10 @@ def test_outages_equal_removing_the_branch_and_solving_again(seed):
     np.testing.assert_allclose(np.abs(named), worst.flow_mw[0], atol=1e-9)
 
 
-def test_blocks_of_a_large_grid_equal_single_solves(monkeypatch):
+def test_chunks_of_a_large_grid_equal_single_solves(monkeypatch):
     grid = random_network(0, buses=900, islands=2)
     monkeypatch.setattr(outages, "KEPT_ENTRIES", 0)
-    monkeypatch.setattr(outages, "BLOCK_ENTRIES", 200_000)
+    monkeypatch.setattr(outages, "CHUNK_ENTRIES", 200_000)
     study, intact = Outages(grid), power_flow(grid).flow_mw(balanced_injection(grid, 0))
     one_by_one = np.zeros(len(intact))
     for m in np.flatnonzero(~study.skipped):

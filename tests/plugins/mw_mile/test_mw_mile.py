@@ -127,8 +127,8 @@ def test_the_congestion_rent_comes_off_first():
 
 
 def test_three_rules_share_one_outage_analysis(monkeypatch):
-    calls, worst = [], Outages.worst
-    monkeypatch.setattr(Outages, "worst", lambda *args: calls.append(1) or worst(*args))
+    calls, make = [], Outages.__init__
+    monkeypatch.setattr(Outages, "__init__", lambda *args: calls.append(1) or make(*args))
     run("example:six_bus", *VARIANTS[3:])
     assert len(calls) == 1
 
