@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from gridtariff import Allocation, Allocator, Block, BoolArray, Case, FloatArray, option
-from gridtariff_ebe.use import uses
+from gridtariff_ebe.use import islands
 
 
 @attrs.frozen
@@ -42,10 +42,10 @@ class EBE(Allocator):
         weight, tariff = block.weight, np.zeros(len(case.network.branches))
         if not self._at_the_mean_rate(case)[user]:
             weight = weight * block.user_mw[:, user] / case.billed_mw[user]
-        for use in uses(case, block):
-            if bus in use.buses:
-                distance = np.abs(use.height - use.height[use.buses == bus])
-                tariff[use.branches] = (distance * use.weighted_mw(other_side, weight)).sum(axis=0)
+        for island, uses in islands(case, block):
+            for use in uses if bus in island.buses else ():
+                distance = np.abs(use.height - use.height[:, island.buses == bus])
+                tariff[use.branches] = (distance * use.weighted_mw(other_side, weight)).sum(axis=1)
         return tariff
 
 
@@ -53,7 +53,9 @@ def _of_block(case: Case, block: Block) -> tuple[FloatArray, FloatArray]:
     """The block's part of the rate at each bus and of each user's charge, before sides' shares."""
     at_bus = np.zeros((2, len(case.network.buses)))
     rate = np.zeros((*at_bus.shape, len(block)))
-    for use in uses(case, block):
-        at_bus[:, use.buses] += use.mean_rate(block.weight)
-        rate[:, use.buses] += use.rate
+    for island, uses in islands(case, block):
+        for use in uses:
+            at_bus[:, island.buses] += [use.mean_rate(side, block.weight) for side in (0, 1)]
+        for side in (0, 1):
+            rate[side, island.buses[island.agents[side]]] = island.rate[side]
     return at_bus, (case.users.pick(rate) * block.user_mw.T) @ block.weight

@@ -64,9 +64,12 @@ class Market:
     def sorted_matching(self) -> tuple[IntArray, IntArray, FloatArray]:
         """Generator, load and share of each trade, when both sides are matched MW for MW."""
         sold, bought = np.cumsum(self.generators.share)[:-1], np.cumsum(self.loads.share)[:-1]
-        starts = np.unique(np.concatenate([[0.0], sold, bought]))
-        seller = np.searchsorted(sold, starts, side="right")
-        return seller, np.searchsorted(bought, starts, side="right"), np.diff(starts, append=1.0)
+        starts = np.concatenate([[0.0], sold, bought])
+        order = np.argsort(starts, kind="stable")  # which only merges two runs
+        starts, seller = starts[order], np.cumsum((order > 0) & (order <= len(sold)), dtype=np.intp)
+        ends = np.append(starts[1:], 1.0)
+        trade = np.flatnonzero(np.append(ends[:-1] > starts[:-1], True))
+        return seller[trade], trade - seller[trade], (ends - starts)[trade]
 
 
 def to_grain(values: FloatArray) -> FloatArray:
@@ -76,17 +79,22 @@ def to_grain(values: FloatArray) -> FloatArray:
 def markets(
     case: Case, supply_mw: FloatArray, demand_mw: FloatArray, potential: FloatArray
 ) -> Iterator[tuple[IntArray, Market]]:
-    """The buses and the market of each island that has any power. Islands cannot trade."""
+    """The buses and the market of each island that has any power. Islands cannot trade.
+
+    The buses come by falling potential.
+    """
     for buses in case.shared(markets, partial(_buses_by_island, case.power_flow.island)):
         total_mw = float(supply_mw[buses].sum())
-        sellers = buses[supply_mw[buses] > DUST * total_mw]
-        buyers = buses[demand_mw[buses] > DUST * total_mw]
+        buses = buses[np.argsort(-potential[buses])]
+        sellers = buses.compress(supply_mw[buses] > DUST * total_mw)
+        buyers = buses.compress(demand_mw[buses] > DUST * total_mw)
         if not (sellers.size and buyers.size):
             continue
-        agents = potential[np.concatenate([sellers, buyers])]
+        agents = potential[[sellers[0], sellers[-1], buyers[0], buyers[-1]]]
         lowest, spread = float(agents.min()), float(np.ptp(agents))
+        largest = np.abs(potential[buses[[0, -1]]]).max()
         # Potentials that differ only by rounding must not be stretched to a range of 1.
-        spread = spread if spread > DUST * np.abs(potential[buses]).max() else max(abs(lowest), 1.0)
+        spread = spread if spread > DUST * largest else max(abs(lowest), 1.0)
         scaled = (potential - lowest) / spread
         generators = _side(case, sellers, scaled, supply_mw)
         loads = _side(case, buyers, scaled, demand_mw)
@@ -100,11 +108,10 @@ def _buses_by_island(island: IntArray) -> list[IntArray]:
 
 def _side(case: Case, buses: IntArray, potential: FloatArray, mw: FloatArray) -> Side:
     """Agents of one potential go by share and then by id, so that the rows' order moves none."""
-    order = np.argsort(-potential[buses])
-    share = mw[buses] / mw[buses].sum()
-    key = Side(buses[order], potential[buses[order]], share[order]).rounded()
-    same = np.diff(key.potential) == 0
+    buses, total_mw = buses.copy(), mw[buses].sum()
+    same = np.diff(to_grain(potential[buses])) == 0
     if (tied := np.flatnonzero(np.append(same, False) | np.append(False, same))).size:
-        ids = case.network.buses.id[key.bus[tied]].astype(str)
-        order[tied] = order[tied][np.lexsort((ids, -key.share[tied], -key.potential[tied]))]
-    return Side(buses[order], potential[buses[order]], share[order])
+        key = Side(buses[tied], potential[buses[tied]], mw[buses[tied]] / total_mw).rounded()
+        ids = case.network.buses.id[key.bus].astype(str)
+        buses[tied] = key.bus[np.lexsort((ids, -key.share, -key.potential))]
+    return Side(buses, potential[buses], mw[buses] / total_mw)

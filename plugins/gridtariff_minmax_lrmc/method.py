@@ -194,7 +194,9 @@ class MinMaxLRMC(MarginalCost, Allocator):
                 uncertainty = problem.by_side(solution.uncertainty)
                 for kind, tariff in problem.by_side(solution.tariff).items():
                     side, agents = int(kind == "load"), market.side(kind).bus
-                    idle = buses[np.isin(buses, agents, invert=True, kind="table")]
+                    is_idle = np.ones(len(potential), dtype=bool)
+                    is_idle[agents] = False
+                    idle = buses.compress(is_idle[buses])
                     scaled = (potential[idle] - market.lowest) / market.spread
                     tariffs[side, idle] = market.spread * idle_tariffs(
                         problem, kind, tariff, scaled

@@ -1,83 +1,71 @@
-"""Directed flows, in stages that can each be solved at once.
+"""Directed flows, in an order in which they can be followed many at a time.
 
-Power nearly always runs downhill, so buses can be peeled off from both ends, level by level. The
-scenarios of a block are side by side in one graph, which makes its levels wide. What is left
-in the middle, circular flows among it, is solved as a linear system.
+Power nearly always runs downhill, so nodes can be peeled off from both ends, level by level. The
+scenarios of a block lie side by side in one graph, which makes its levels wide. What is left in
+the middle, circular flows among it, is for a linear system.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+from itertools import pairwise
 
+import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from gridtariff import BoolArray, FloatArray, IntArray
+from gridtariff import BoolArray, IntArray
 
 NARROW = 40  # a level with fewer nodes is not worth a step of its own
 
 
-class Sweep:
-    """One direction through the graph. Each node draws on those of earlier stages."""
+@attrs.frozen(eq=False)
+class Graph:
+    """Edges in steps. All edges into a node come in earlier steps than any that leaves it."""
 
-    def __init__(self, draws: Any, before: list[IntArray], middle: IntArray, after: list[IntArray]):
-        self._draws, self.middle = draws, middle
-        self._levels = before, after
+    edges: IntArray
+    """Their positions as they were given."""
+    start: IntArray
+    end: IntArray
+    before: list[slice]
+    within: slice
+    """The one step that breaks the rule: the edges among the `middle` nodes."""
+    after: list[slice]
+    middle: IntArray
 
-    @cached_property
-    def _stages(self) -> list[tuple[IntArray, Any]]:
-        before, after = self._levels
-        return [(nodes, self._draws[nodes]) for nodes in (*before, self.middle, *after)]
+    @classmethod
+    def of(cls, start: IntArray, end: IntArray, is_edge: BoolArray, nodes: int) -> Graph:
+        edges, left = np.flatnonzero(is_edge), np.ones(nodes, dtype=bool)
+        first = _peeled(edges, start[edges], end[edges], left)
+        edges = edges[left[start[edges]]]
+        last = _peeled(edges, end[edges], start[edges], left)
+        steps = [*first, edges[left[end[edges]]], *last[::-1]]
+        spans = [slice(*span) for span in pairwise(np.cumsum([0, *map(len, steps)]).tolist())]
+        edges, at = np.concatenate(steps), len(first)
+        middle = np.flatnonzero(left)
+        return cls(edges, start[edges], end[edges], spans[:at], spans[at], spans[at + 1 :], middle)
 
-    @property
-    def within_middle(self) -> Any:
-        return self._stages[len(self._levels[0])][1][:, self.middle]
-
-    def solve(self, right: FloatArray, per_through: FloatArray, solve_middle: Any) -> FloatArray:
-        """`x` such that `through * x - draws @ x = right`, for a vector or for columns."""
-        x = np.zeros(right.shape)
-        for nodes, draws in self._stages:
-            arriving = draws @ x
-            arriving += right[nodes]
-            if nodes is self.middle:
-                x[nodes] = solve_middle(arriving)
-            else:
-                x[nodes] = (arriving.T * per_through[nodes]).T
-        return x
-
-    def feeding(self, is_end: BoolArray) -> BoolArray:
-        """These nodes, and all that they draw on, however indirectly."""
-        nodes, ends, draws = len(is_end), np.flatnonzero(is_end), self._draws
-        indices = np.append(draws.indices, ends.astype(draws.indices.dtype))
-        starts = np.append(draws.indptr, len(indices)).astype(indices.dtype)
-        with_root = sparse.csr_array((np.ones(len(indices)), indices, starts), (nodes + 1,) * 2)
-        reached = np.zeros(nodes + 1, dtype=bool)
-        reached[csgraph.breadth_first_order(with_root, nodes, return_predecessors=False)] = True
-        return reached[:nodes]
+    def reversed(self) -> Graph:
+        before, after = self.after[::-1], self.before[::-1]
+        return attrs.evolve(self, start=self.end, end=self.start, before=before, after=after)
 
 
-def sweeps(start: IntArray, end: IntArray, mw: FloatArray, nodes: int) -> tuple[Sweep, Sweep]:
-    """With the flows, and against them."""
-    carries = mw > 0
-    onward = sparse.csr_array((mw[carries], (start[carries], end[carries])), (nodes, nodes))
-    back = sparse.csr_array(onward.T)
-    left = np.ones(nodes, dtype=bool)
-    first = _peeled(onward, np.diff(back.indptr), left)
-    last = _peeled(back, np.diff(onward.indptr), left)
-    middle = np.flatnonzero(left)
-    return Sweep(back, first, middle, last[::-1]), Sweep(onward, last, middle, first[::-1])
-
-
-def _peeled(onward: Any, waiting: IntArray, left: BoolArray) -> list[IntArray]:
-    """Kahn's levels among the nodes that are `left`, from which they are taken."""
-    levels, level = [], np.flatnonzero(left & (waiting == 0))
+def _peeled(edges: IntArray, start: IntArray, end: IntArray, left: BoolArray) -> list[IntArray]:
+    """The edges that leave each of Kahn's levels, whose nodes are taken from those `left`."""
+    shape, every = (len(left), len(edges)), np.arange(len(edges) + 1)
+    leaving = sparse.csc_array((np.ones(len(edges), dtype=bool), start, every), shape).tocsr()
+    first, degree = leaving.indptr, np.diff(leaving.indptr)
+    edges, end = edges[leaving.indices], end[leaving.indices]
+    waiting = np.bincount(end, minlength=len(left))
+    steps, level = [], np.flatnonzero(left & (waiting == 0))
     while len(level) >= NARROW:
-        levels.append(level)
         left[level] = False
-        reached = onward[level].indices
-        np.subtract.at(waiting, reached, waiting.dtype.type(1))
-        reached = np.sort(reached[(waiting[reached] == 0) & left[reached]])
-        level = reached[np.diff(reached, prepend=-1) > 0].astype(np.intp)
-    return levels
+        count = degree[level]
+        own = (first[level] - count.cumsum() + count).repeat(count)
+        own += every[: len(own)]
+        steps.append(edges[own])
+        reached = end[own]
+        np.subtract.at(waiting, reached, 1)
+        level = reached.compress(waiting[reached] == 0)
+        waiting[level] = mark = ~every[: len(level)]  # of a node's repeats, one mark stays
+        level = level.compress(waiting[level] == mark)
+    return steps

@@ -198,14 +198,17 @@ class Tracing(TableFormat, Allocator):
         if self.average == "tariff":
             paying_mw = np.broadcast_to(case.billed_mw[:, None], user_mw.shape)
         paying_mw, rate = paying_mw * case.side_share[:, None], trace.per_mw(cost)
+        charge = (users.pick(rate) * paying_mw).sum(axis=1)
+        if len(owners.names) == 1:
+            paid: FloatArray = np.bincount(place, charge).astype(float)[:, None]
+        else:
+            paid = ledger.by_owner(case, trace, place, owners.share, cost, paying_mw)
         sums: dict[str, Any] = {
             "at_bus": rate.sum(axis=2) * [[case.generator_share], [1 - case.generator_share]],
-            "charge": (users.pick(rate) * paying_mw).sum(axis=1),
+            "charge": charge,
             "used": trace.used(),
             "unbalanced": trace.unbalanced(),
-            "totals": {
-                "charge": ledger.by_owner(case, trace, place, owners.share, cost, paying_mw)
-            },
+            "totals": {"charge": paid},
         }
         if self._writes_usage(case):
             each, flow_mw = np.arange(len(users)), trace.flow_mw * block.weight

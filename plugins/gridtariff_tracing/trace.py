@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridtariff import Block, BoolArray, Case, FloatArray, Network
-from gridtariff_tracing.graph import sweeps
+from gridtariff_tracing.graph import Graph
 from gridtariff_tracing.sharing import Sharing
 
 IDLE_MW = 1e-6
@@ -58,17 +58,17 @@ class Trace:
                 sink_mw, gross_mw, 1.0 * (gross_mw[::-1] <= 0), where=gross_mw > 0
             )
 
-        scenario, nodes = np.arange(len(block), dtype=np.int32), sink_mw[0].size
         start, end = (
-            np.add.outer(index.astype(np.int32) * len(block), scenario)
+            np.add.outer(index * len(block), np.arange(len(block)))
             for index in (case.network.from_index, case.network.to_index)
         )
-        up, down = np.where(forward, start, end), np.where(forward, end, start)
-        sent = sweeps(up, down, sent_mw, nodes)
-        received = sent if received_mw is sent_mw else sweeps(up, down, received_mw, nodes)
+        up, down = np.where(forward, start, end).ravel(), np.where(forward, end, start).ravel()
+        sent = received = Graph.of(up, down, sent_mw.ravel() > 0, sink_mw[0].size)
+        if received_mw is not sent_mw:
+            received = Graph.of(up, down, received_mw.ravel() > 0, sink_mw[0].size)
         self.sides = (
-            Sharing(down, up, received_mw, sink_mw[0], *received[::-1]),
-            Sharing(up, down, sent_mw, sink_mw[1], *sent),
+            Sharing(received.reversed(), received_mw, sink_mw[0]),
+            Sharing(sent, sent_mw, sink_mw[1]),
         )
         """Generators, then loads."""
 

@@ -84,7 +84,9 @@ def test_highs_times_a_milp_afresh_and_an_lp_from_its_first_solve():
 def test_a_dispatch_has_its_time_limit_for_each_solve(highs_runs, rule):
     scenarios = [{"name": str(s), "load_scale": s, "hours": 4380} for s in (0.7, 0.9)]
     dispatch = {"use": rule, "time_limit_s": 500}
-    run("example:ieee24", costs=BY_REACTANCE, dispatch=dispatch, scenarios=scenarios)
+    grid = gt.read_network("example:ieee24")
+    linear = grid.replace(generators=grid.generators.replace(quadratic_cost=0))
+    run(linear, costs=BY_REACTANCE, dispatch=dispatch, scenarios=scenarios)
     clock_s, allowed_s, _ = zip(*highs_runs, strict=True)
     assert max(clock_s) > 0
     assert allowed_s == pytest.approx([500] * len(allowed_s), abs=1e-9)

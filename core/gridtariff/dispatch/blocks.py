@@ -87,7 +87,7 @@ def _stacked(rows: list[Any]) -> FloatArray | None:
     if given is None:
         return None
     missing = np.full(np.shape(given), np.nan)
-    return np.array([missing if row is None else row for row in rows], dtype=float)
+    return np.array([missing if row is None else row for row in rows], dtype=float, order="F")
 
 
 class BlockRule(DispatchRule):

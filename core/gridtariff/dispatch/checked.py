@@ -9,7 +9,7 @@ import numpy as np
 
 from gridtariff.dispatch.blocks import DispatchBlock, Dispatches, dispatches_of
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
-from gridtariff.dispatch.supply import unsupplied_loads
+from gridtariff.dispatch.supply import surplus_by, unsupplied_loads
 from gridtariff.grid.flows import power_flow
 from gridtariff.model.arrays import BoolArray, sum_by
 from gridtariff.model.errors import PluginError
@@ -78,9 +78,10 @@ def _check_shapes(dispatch: Dispatch, author: str, network: Network) -> None:
 
 def _check_balance(block: DispatchBlock, author: str, network: Network) -> None:
     island = power_flow(network).island
+    surplus_mw = surplus_by(island, network, block.generator_mw, block.load_mw, block.loss_mw)
+    if (np.abs(surplus_mw) <= BALANCE).all():
+        return
     injection_mw = network.injection_mw(block.generator_mw, block.load_mw)
-    loss_mw = 0 if block.loss_mw is None else np.nan_to_num(block.loss_mw)
-    surplus_mw = sum_by(island, injection_mw - loss_mw, 1)
     least_mw = np.maximum(np.abs(block.load_mw).sum(axis=1, keepdims=True) * 1e-3, 1)
     balanced = np.abs(surplus_mw) <= BALANCE * (sum_by(island, np.abs(injection_mw), 1) + least_mw)
     if not balanced.all():

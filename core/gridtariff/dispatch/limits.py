@@ -38,6 +38,11 @@ class Limit(NamedTuple):
         return float(flow_mw[self.branch] + self.factor * flow_mw[self.outage])
 
 
+def in_order(duals: dict[Limit, float]) -> dict[Limit, float]:
+    """Ratings first, so that a message does not tell in which order they were found."""
+    return dict(sorted(duals.items(), key=lambda item: (item[0].outage >= 0, item[0])))
+
+
 class _ShiftFactors:
     """Rows of the PTDF. Each is solved alone, so that it does not depend on what came before."""
 

@@ -21,6 +21,7 @@ _STEPS = 3.0 ** -np.arange(1, 15)
 AROUND_CENTRE = np.concatenate([-_STEPS, [0], _STEPS[::-1]])  # in shares of an offer's range
 TYPICAL_PRICE = 1e4  # in the LP, whatever the money: a solver's tolerance is then 1e-11 of it
 TIE_RAMP = 1e-6 * TYPICAL_PRICE
+NOISE_MW = 1e-6
 
 
 def cost_problems(network: Network) -> Iterator[Problem]:
@@ -123,6 +124,10 @@ class Offers:
         slopes = np.cumsum(np.column_stack([self.slope, self.step]), axis=1)
         slopes[:, 1:][np.isinf(self.knot)] = slopes[self.quadratic > 0] = np.nan
         return slopes
+
+
+def without_noise(mw: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    return np.where(np.abs(mw) < NOISE_MW, 0, np.clip(mw, lower, upper))
 
 
 class Segments:

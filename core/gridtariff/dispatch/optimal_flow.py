@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+from functools import cached_property, partial
+
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.degeneracy import Margins, least_rent
-from gridtariff.dispatch.equations import Model, Program, Vertex
+from gridtariff.dispatch.equations import Vertex
+from gridtariff.dispatch.exact import Exact
 from gridtariff.dispatch.limits import Limit, Limits
 from gridtariff.dispatch.losses import bus_losses_mw, with_marginal_losses
-from gridtariff.dispatch.offers import TIE_RAMP, Offers, Segments
+from gridtariff.dispatch.offers import TIE_RAMP, Offers
 from gridtariff.dispatch.polish import polished
 from gridtariff.grid.flows import power_flow
-from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, sum_by
 from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
 
 MOST_ROUNDS = 100
-SETTLED = 1e-6  # of an offer's range
 EXACT_LOSSES, ROUGH_LOSSES = 1e-7, 3e-3  # of the load
-NOISE_MW = 1e-6
-MODELS_KEPT = 8
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -65,11 +64,7 @@ class OptimalFlow:
         self._network, self._losses, self._pieces = network, losses, pieces
         self._time_limit_s = time_limit_s
         self._offers = Offers.of(network, unserved_cost)
-        self._slopes = self._offers.slopes()
-        self._offer_island = islands(network)[self._offers.bus]
         self._limits = Limits(network)
-        self._admitted = np.arange(len(self._offers.bus)) < max(len(network.generators), 1)
-        self._models: dict[tuple[tuple[float, ...], bool], tuple[Segments, Model]] = {}
         self._closed = np.ones(len(network.branches), dtype=bool)
 
     def solve(
@@ -80,7 +75,9 @@ class OptimalFlow:
     ) -> Optimum | None:
         """The optimum with only the `closed` branches, or None if no dispatch is feasible."""
         network, units = self._network, len(self._network.generators)
-        self._closed = np.ones(len(network.branches), dtype=bool) if closed is None else closed
+        self._closed[:] = True if closed is None else closed
+        switches = self._pieces or not self._closed.all()
+        exact = self._switching if switches else self._intact
         withdrawal_mw = -network.injection_mw(np.zeros(units), demand_mw)
         available = self.bounds(demand_mw, capacity_mw)
         lower, upper = available
@@ -92,7 +89,7 @@ class OptimalFlow:
         for done in range(MOST_ROUNDS):
             if done < 3:  # later, a unit on the margin could switch on and off for ever
                 lower, upper = self._commit(withdrawal_mw + loss_mw, *available)
-            solved = self._exact(withdrawal_mw + loss_mw, lower, upper, output_mw)
+            solved = exact.solve(withdrawal_mw + loss_mw, lower, upper, output_mw)
             if solved is None:
                 return None
             output_mw, vertex = solved
@@ -106,7 +103,7 @@ class OptimalFlow:
         else:
             raise SolverError("the losses do not converge; check r_pu, or set losses = false")
         assert output_mw is not None
-        if not self._pieces and self._closed.all():
+        if not switches:
             output_mw, vertex = self._settled(output_mw, vertex, lower, upper)
         running = (lower != 0) | (upper != 0)
         cost += float(self._offers.cost(output_mw)[:units] @ running[:units])
@@ -177,101 +174,25 @@ class OptimalFlow:
         """A row of offers for each reserve that has nothing to spare. Here there is none."""
         return np.zeros((0, len(output_mw)), dtype=bool)
 
-    def _new_model(self, segments: Segments) -> Model:
+    @cached_property
+    def _intact(self) -> Exact:
         from gridtariff.dispatch.shift_model import ShiftModel
 
-        return ShiftModel(
-            self._network, self._offers, segments, self._limits, self._admitted, self._time_limit_s
-        )
+        network, offers, limits = self._network, self._offers, self._limits
+        admitted = np.arange(len(offers.bus)) < max(len(network.generators), 1)
+        new_model = partial(ShiftModel, network, offers, limits, admitted, self._time_limit_s)
+        return Exact(network, offers, new_model, limits=limits)
 
-    def _model(self, tied_prices: tuple[float, ...]) -> tuple[Segments, Model]:
+    @cached_property
+    def _switching(self) -> Exact:
         from gridtariff.dispatch.warm_model import WarmModel
 
-        switches = bool(self._pieces) or not self._closed.all()
-        if (tied_prices, switches) not in self._models:
-            if len(self._models) >= MODELS_KEPT:
-                self._models.popitem()
-            tied = np.isin(self._slopes, tied_prices).sum(axis=1) > 0
-            segments = Segments(self._offers, tied, self._pieces)
-            self._models[tied_prices, switches] = (
-                segments,
-                WarmModel(self._network, self._offers, segments, self._time_limit_s)
-                if switches
-                else self._new_model(segments),
-            )
-        segments, model = self._models[tied_prices, switches]
-        if isinstance(model, WarmModel):
-            model.switch(self._closed)
-        return segments, model
-
-    def _exact(
-        self,
-        withdrawal_mw: FloatArray,
-        lower: FloatArray,
-        upper: FloatArray,
-        start: FloatArray | None,
-    ) -> tuple[FloatArray, Vertex] | None:
-        solved = self._refine((), withdrawal_mw, lower, upper, start)
-        if solved is None or self._pieces:
-            return solved
-        output_mw, vertex = solved
-        if not (prices := self._tied_prices(vertex, upper > lower)):
-            return solved
-        shared = self._refine(prices, withdrawal_mw, lower, upper, output_mw)
-        # The first prices hold for every optimum, and the tie-break has not touched them.
-        return shared and (shared[0], attrs.evolve(vertex, flow_mw=shared[1].flow_mw))
-
-    def _tied_prices(self, vertex: Vertex, flexible: BoolArray) -> tuple[float, ...]:
-        """The prices of the offers that could trade output at no cost."""
-        paid = vertex.price[self._offers.bus] - vertex.reserve_price
-        at_price = (np.abs(self._slopes - paid[:, None]) < 1e-5) & flexible[:, None]
-        slopes, island = self._slopes[at_price], self._offer_island[at_price.nonzero()[0]]
-        prices, count = np.unique(slopes, return_counts=True)
-        # Each island and each limit sets one price. A further one is a tie between unequal costs,
-        # as when a MW at 20 replaces half a MW each at 10 and 30.
-        levels = len(set(zip(island.tolist(), slopes.tolist(), strict=True)))
-        if levels > len(set(island.tolist())) + len(vertex.binding):
-            return tuple(prices.tolist())
-        return tuple(prices[count > 1].tolist())
-
-    def _refine(
-        self,
-        tied_prices: tuple[float, ...],
-        withdrawal_mw: FloatArray,
-        lower: FloatArray,
-        upper: FloatArray,
-        centre: FloatArray | None,
-    ) -> tuple[FloatArray, Vertex] | None:
-        """Centre the segments on the last solution, until it stays there."""
-        segments, model = self._model(tied_prices)
-        moving = not self._pieces and segments.curved.any()
-        centre = centre if moving else None
-        moves: list[float] = []
-        for _ in range(MOST_ROUNDS):
-            width, price = segments.between(lower, upper, centre)
-            vertex = model.solve(Program(withdrawal_mw, lower, upper, width, price))
-            if vertex is None:
-                return None
-            output_mw = lower + sum_by(segments.offer, vertex.segment_mw, len(lower))
-            output_mw = np.where(np.abs(output_mw) < NOISE_MW, 0, np.clip(output_mw, lower, upper))
-            if centre is not None:
-                step = (np.abs(output_mw - centre) - NOISE_MW) / np.maximum(upper - lower, NOISE_MW)
-                moves.append(step[segments.curved].max())
-            if not moving or _has_settled(moves):
-                return output_mw, vertex
-            centre = output_mw
-        raise SolverError(
-            "the dispatch of the units with quadratic or equal costs does not converge"
-        )
+        network, offers = self._network, self._offers
+        new_model = partial(WarmModel, network, offers, self._closed, self._time_limit_s)
+        return Exact(network, offers, new_model, pieces=self._pieces)
 
 
 def within(limits: Limits, flow: OptimalFlow) -> OptimalFlow:
     """A flow that has solved nothing yet, with these limits in place of the ratings alone."""
     flow._limits = limits
     return flow
-
-
-def _has_settled(moves: list[float]) -> bool:
-    """Moves shrink about threefold a round, until the solver's tolerance hides the price steps."""
-    stalled = len(moves) > 3 and moves[-4] <= moves[-1] <= 100 * SETTLED
-    return stalled or (bool(moves) and moves[-1] <= SETTLED)

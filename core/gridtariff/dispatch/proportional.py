@@ -16,7 +16,7 @@ from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, ratio, sum_
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network, per_network
 from gridtariff.model.options import option
-from gridtariff.model.scenario import Scenario
+from gridtariff.model.scenario import Scenario, by_scenario
 
 ROUNDING = 1e-9  # of an island's power
 SETTLED = 1e-11  # of the load
@@ -56,12 +56,13 @@ class ProRataDispatch(BlockRule):
 
     def _block(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
         units = network.generators
-        load_mw = np.array([scenario.demand_mw(network) for scenario in scenarios])
+        load_mw = by_scenario(scenarios, "demand_mw", network)
         if self.demand_factor != 1:
             load_mw[(load_mw > 0) & network.loads.is_demand] *= self.demand_factor
-        pattern_mw = capacity_mw = _capacity_mw(network, scenarios)
+        pattern_mw = capacity_mw = by_scenario(scenarios, "capacity_mw", network)
         if (takes := (units.p_max_mw == 0) & (units.p_min_mw < 0)).any():  # dispatchable loads
-            pattern_mw = np.where(takes, np.minimum(_given_mw(network, scenarios), 0), pattern_mw)
+            given_mw = by_scenario(scenarios, "output_mw", network)
+            pattern_mw = np.where(takes, np.minimum(given_mw, 0), pattern_mw)
 
         def meeting(loss_mw: FloatArray | None) -> FloatArray:
             net_mw = _net_mw(network, pattern_mw, load_mw, loss_mw)
@@ -119,11 +120,13 @@ class GivenDispatch(BlockRule):
         )
 
     def _block(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
-        given_mw = _given_mw(network, scenarios)
-        load_mw = np.array([scenario.demand_mw(network) for scenario in scenarios])
+        given_mw = by_scenario(scenarios, "output_mw", network)
+        load_mw = by_scenario(scenarios, "demand_mw", network)
         net_mw = _net_mw(network, given_mw, load_mw, None)
         generator_mw = _scaled(network, scenarios, given_mw, net_mw)
-        excesses = _over_capacity(network, _capacity_mw(network, scenarios), generator_mw)
+        excesses = _over_capacity(
+            network, by_scenario(scenarios, "capacity_mw", network), generator_mw
+        )
         return DispatchBlock(
             generator_mw=generator_mw,
             load_mw=load_mw,
@@ -138,14 +141,6 @@ class GivenDispatch(BlockRule):
 
 
 # From here on, MW have a row for each scenario.
-
-
-def _capacity_mw(network: Network, scenarios: Sequence[Scenario]) -> FloatArray:
-    return np.array([scenario.capacity_mw(network) for scenario in scenarios])
-
-
-def _given_mw(network: Network, scenarios: Sequence[Scenario]) -> FloatArray:
-    return np.array([scenario.output_mw(network) for scenario in scenarios])
 
 
 def _net_mw(

@@ -12,9 +12,9 @@ import numpy as np
 from gridtariff.dispatch.blocks import DispatchBlock, Dispatches, block_slices, take
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.dispatch.totals import Tally, Totals
-from gridtariff.model.arrays import FloatArray, IntArray
+from gridtariff.model.arrays import IntArray
 from gridtariff.model.network import Network
-from gridtariff.model.scenario import Scenario
+from gridtariff.model.scenario import Scenario, by_scenario
 
 
 @attrs.frozen(eq=False)
@@ -23,28 +23,27 @@ class Packed:
 
     rest: DispatchBlock
     other_loads: IntArray
-    """The flat positions of the loads that `rest` holds."""
+    """The flat positions, by load and then scenario, of those that `rest` holds."""
     totals: Totals
     digest: str
 
     @classmethod
     def of(cls, dispatches: Dispatches, network: Network, scenarios: Sequence[Scenario]) -> Packed:
         block = DispatchBlock.of(dispatches)
-        other_loads = np.flatnonzero(block.load_mw != _demand_mw(network, scenarios))
-        rest = attrs.evolve(block, load_mw=block.load_mw.ravel()[other_loads])
+        other_loads = np.flatnonzero(
+            block.load_mw.T != by_scenario(scenarios, "demand_mw", network).T
+        )
+        rest = attrs.evolve(block, load_mw=block.load_mw.T.flat[other_loads])
         digest = hashlib.sha256(other_loads.tobytes())
         for name, matrix in rest.matrices().items():
-            digest.update(name.encode() + matrix.tobytes())
+            digest.update(name.encode())
+            digest.update(matrix.tobytes(order="F"))
         return cls(rest, other_loads, Totals.of(block, network, scenarios), digest.hexdigest())
 
     def unpacked(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
-        load_mw = _demand_mw(network, scenarios)
-        load_mw.flat[self.other_loads] = self.rest.load_mw
+        load_mw = by_scenario(scenarios, "demand_mw", network)
+        load_mw.T.flat[self.other_loads] = self.rest.load_mw
         return attrs.evolve(self.rest, load_mw=load_mw)
-
-
-def _demand_mw(network: Network, scenarios: Sequence[Scenario]) -> FloatArray:
-    return np.array([scenario.demand_mw(network) for scenario in scenarios])
 
 
 @attrs.frozen(eq=False)

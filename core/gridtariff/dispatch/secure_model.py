@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gridtariff.dispatch.equations import BINDING, Program, Vertex
+from gridtariff.dispatch.exact import Exact
 from gridtariff.dispatch.limits import REACHED_MW, Limit, Limits
 from gridtariff.dispatch.offers import Offers, Segments
 from gridtariff.dispatch.optimal_flow import OptimalFlow
@@ -241,6 +243,11 @@ class SecureFlow(OptimalFlow):
 
     def _new_model(self, segments: Segments) -> SecureModel:
         return SecureModel(self._network, self._offers, segments, self._security)
+
+    @cached_property
+    def _intact(self) -> Exact:
+        """The study's solver does all."""
+        return Exact(self._network, self._offers, self._new_model)
 
     def _full_reserves(self, output_mw: FloatArray, upper: FloatArray) -> BoolArray:
         rows = [

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gridtariff.dispatch.equations import BINDING, Program, Vertex
 from gridtariff.dispatch.highs import changes, new_highs, solved
-from gridtariff.dispatch.limits import Limit, Limits, shift_factors
+from gridtariff.dispatch.limits import Limit, Limits, in_order, shift_factors
 from gridtariff.dispatch.offers import TIE_RAMP, Offers, Segments
 from gridtariff.grid.flows import power_flow
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, sum_by
@@ -33,10 +33,10 @@ class ShiftModel:
         self,
         network: Network,
         offers: Offers,
-        segments: Segments,
         limits: Limits,
         admitted: BoolArray,
         time_limit_s: float,
+        segments: Segments,
     ) -> None:
         self._network, self._offers, self._segments = network, offers, segments
         self._limits, self._admitted, self._time_limit_s = limits, admitted, time_limit_s
@@ -127,7 +127,7 @@ class ShiftModel:
             segment_mw,
             self._flow.flow_mw(fixed_mw + sum_by(self._bus, segment_mw, len(fixed_mw))),
             level[self._flow.island] + dual[priced] @ self._factors[priced],
-            dict(sorted(binding.items(), key=lambda item: (item[0].outage >= 0, item[0]))),
+            in_order(binding),
         )
         return vertex, excess_mw
 

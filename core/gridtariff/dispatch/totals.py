@@ -29,16 +29,18 @@ class Totals:
     def of(cls, block: DispatchBlock, network: Network, scenarios: Sequence[Scenario]) -> Totals:
         is_demand, load_mw = network.loads.is_demand, block.load_mw
         hours = np.array([scenario.hours for scenario in scenarios], dtype=float)
-        taken_mw = np.maximum(load_mw, 0) @ is_demand + np.maximum(-block.generator_mw, 0).sum(1)
+        taken_mw = np.maximum(load_mw, 0) @ is_demand - np.minimum(block.generator_mw, 0).sum(
+            axis=1
+        )
         if (block.demand_factor != 1).any():
             scaled = (load_mw > 0) & is_demand
             load_mw = np.where(scaled, load_mw / block.demand_factor[:, None], load_mw)
-        injected_mw = np.hstack([block.generator_mw, -load_mw])
-        sides_mw = np.maximum(injected_mw, 0), np.maximum(-injected_mw, 0)
+        units, loads = _signs(block.generator_mw, hours), _signs(load_mw, hours)
+        peak_mw, energy_mwh = np.concatenate([units, loads[:, ::-1]], axis=2)
         loss_mw = 0 * hours if block.loss_mw is None else np.nansum(block.loss_mw, axis=1)
         return cls(
-            np.array([mw.max(axis=0) for mw in sides_mw]),
-            np.array([hours @ mw for mw in sides_mw]),
+            peak_mw,
+            energy_mwh,
             {
                 "load_mw": taken_mw,
                 "unserved_mw": block.unserved_mw,
@@ -49,6 +51,15 @@ class Totals:
             block.warnings,
             block.price is not None,
         )
+
+
+def _signs(mw: FloatArray, hours: FloatArray) -> FloatArray:
+    """The peak and the energy of each column, while it is positive and while it is negative."""
+    peaks_mw = np.maximum([mw.max(axis=0), -mw.min(axis=0)], 0)
+    energy_mwh = np.array([[1], [-1]]) * (hours @ mw) * (peaks_mw > 0)
+    both = mw[:, (peaks_mw > 0).all(axis=0)]
+    energy_mwh[:, (peaks_mw > 0).all(axis=0)] = [hours @ np.maximum(s * both, 0) for s in (1, -1)]
+    return np.array([peaks_mw + 0.0, energy_mwh + 0.0])
 
 
 class Tally:

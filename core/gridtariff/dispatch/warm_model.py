@@ -15,11 +15,17 @@ from gridtariff.model.network import Network
 
 
 class WarmModel:
-    """Columns are flows, angles, then segments."""
+    """Columns are flows, angles, then segments. `closed` may change between solves."""
 
     def __init__(
-        self, network: Network, offers: Offers, segments: Segments, time_limit_s: float
+        self,
+        network: Network,
+        offers: Offers,
+        closed: BoolArray,
+        time_limit_s: float,
+        segments: Segments,
     ) -> None:
+        self._wanted = closed
         self._equations = equations = Equations.of(network)
         self._offers, self._time_limit_s = offers, time_limit_s
         self._buses, self._branches = len(network.buses), len(network.branches)
@@ -42,7 +48,7 @@ class WarmModel:
         self._width, self._price = np.zeros(count), np.zeros(count)
         self._right = np.zeros(self._buses)
 
-    def switch(self, closed: BoolArray) -> None:
+    def _switch(self, closed: BoolArray) -> None:
         """An open branch has no flow and no voltage law."""
         changed = closed != self._closed
         if not changed.any():
@@ -58,6 +64,7 @@ class WarmModel:
         self._highs.changeRowsBounds(len(rows), rows, right - play, right + play)
 
     def solve(self, program: Program) -> Vertex | None:
+        self._switch(self._wanted)
         highs = self._highs
         right = program.withdrawal_mw - sum_by(self._offers.bus, program.lower, self._buses)
         if (at := changes(right, self._right)).size:

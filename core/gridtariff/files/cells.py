@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridtariff.files.dates import spell_dates
-from gridtariff.files.numbers import Mark, as_amount, parse_number, stands_for_empty
+from gridtariff.files.numbers import BARE, Mark, as_amount, parse_number, stands_for_empty
 from gridtariff.files.workbooks.grid import NUMBER, UNKNOWN
 from gridtariff.model.arrays import FloatArray
 from gridtariff.model.errors import Problem
@@ -35,6 +36,11 @@ class Numbers(NamedTuple):
 
 
 def read_numbers(cells: list[str], mark: Mark | None) -> Numbers:
+    if mark == "." and BARE.fullmatch("".join(cells)):  # as in a year of hourly values
+        with suppress(ValueError):
+            values = np.fromiter(map(float, cells), dtype=float, count=len(cells))
+            if np.isfinite(values).all():
+                return Numbers(values, {}, {}, set())
     meaning, faults, units, dashes = {}, {}, {}, set()
     for cell in set(cells):
         value, unit = _number(cell, mark)

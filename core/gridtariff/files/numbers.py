@@ -10,6 +10,7 @@ from gridtariff.files.units import readings
 
 Mark: TypeAlias = Literal[".", ","]
 
+BARE = re.compile(r"[-+.0-9eE]*")  # no separator, sign of money or unit
 _SPACES = " '\u2019\u00a0\u2009\u202f"
 _OTHER = {".": ",", ",": "."}
 _NUMBER = {
@@ -78,6 +79,9 @@ def stands_for_empty(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> Mark | None:
     """The decimal mark that a file's cells show, or None if they could have either."""
+    cells = list(cells)
+    if delimiter == "," and BARE.fullmatch("".join(cells)):
+        return "."
     marked = {cell for cell in cells if "." in cell or "," in cell}
     dressed = {cell for cell in marked if not (cell[0].isdigit() and cell[-1].isdigit())}
     amounts = list(filter(None, map(as_amount, dressed)))

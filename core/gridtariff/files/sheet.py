@@ -61,7 +61,10 @@ class Sheet:
         return ", ".join(filter(None, (Path(self.file).name, sheet))) or "a list of rows"
 
     def column(self, position: int) -> list[str]:
-        return [row.cell(position) for row in self.rows]
+        try:
+            return [row.cells[position] for row in self.rows]
+        except IndexError:
+            return [row.cell(position) for row in self.rows]
 
     def problem(self, cause: str, fix: str, line: object, column: str = "") -> Problem:
         place = f"{self.row_label} {line}" + f", column {column}" * bool(column)
@@ -80,7 +83,7 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         start = 1
         for record in reader:
-            yield start, [cell.strip() for cell in record]
+            yield start, list(map(str.strip, record))
             start = reader.line_num + 1
 
     return _filled(records())

@@ -88,7 +88,9 @@ class PowerFlow:
 
     def _check_balance(self, injection_mw: FloatArray, flow_mw: FloatArray) -> None:
         """Kirchhoff's current law. The first bus of an island takes the rest by definition."""
-        unmet_mw = np.abs(injection_mw - self._leaving @ flow_mw)
+        unmet_mw = self._leaving @ flow_mw
+        unmet_mw -= injection_mw
+        np.abs(unmet_mw, out=unmet_mw)
         unmet_mw[self._references] = 0
         if unmet_mw.max(initial=0) <= BALANCE:
             return
@@ -125,7 +127,7 @@ class PowerFlow:
         It is zero at the first bus of each island, so only differences within an island matter.
         """
         if not self._ties:
-            return self._grid.solve(self._flow_per_angle.T @ weight)[self._node]
+            return self._grid.solve(self._flow_per_angle.T @ weight)
         in_node = self._ties.solve(self._tie_incidence.T @ weight)
         weight = weight - self._incidence @ in_node
         return self._grid.solve(self._flow_per_angle.T @ weight)[self._node] + in_node
@@ -139,7 +141,9 @@ class PowerFlow:
         if weight_mw.ndim == 2:
             totals_mw = sum_by(self.island, weight_mw.T, 1).T
             means = ratio(sum_by(self.island, (by_bus * weight_mw).T, 1).T, totals_mw)
-            return np.asarray((by_bus - means[self.island]) * (totals_mw != 0)[self.island])
+            above = means[self.island]
+            np.subtract(by_bus, above, out=above)
+            return above if totals_mw.all() else above * (totals_mw != 0)[self.island]
         total_mw = sum_by(self.island, weight_mw, 1)[self.island]
         buses = np.arange(len(self.island))
         mean: Any = sparse.csr_array((ratio(weight_mw, total_mw), (self.island, buses)))

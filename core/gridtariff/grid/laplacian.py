@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import splu
 
 from gridtariff.model.arrays import FloatArray, IntArray
 
 MANY = 50_000  # entries of a right-hand side with which sweeping by levels beats SuperLU
+DENSE_ROWS = 200
 
 
 def incidence(start: IntArray, end: IntArray, weight: Any, nodes: int) -> sparse.csr_array:
@@ -56,6 +58,7 @@ class _Sweeps:
 
     SuperLU takes the columns one by one. A grid's factors have only some hundred levels of rows
     that depend on each other, so each level can be one product of a sparse and a dense matrix.
+    Most of those levels hold only the last few rows, which are solved as one dense matrix.
     """
 
     def __init__(self, lu: Any, free: IntArray) -> None:
@@ -65,13 +68,17 @@ class _Sweeps:
         depends = sparse.csr_array(abs(lower) + abs(upper.T))
         level = [0] * len(free)
         starts, columns = depends.indptr.tolist(), depends.indices.tolist()
-        for row, (first, last) in enumerate(pairwise(starts)):
-            level[row] = 1 + max((level[column] for column in columns[first:last]), default=-1)
+        for row, (start, end) in enumerate(pairwise(starts)):
+            level[row] = 1 + max((level[column] for column in columns[start:end]), default=-1)
         order = np.argsort(level, kind="stable")
         lower, upper = (sparse.csr_array(part)[order][:, order] for part in (lower, upper))
-        spans = [slice(*span) for span in pairwise(np.cumsum([0, *np.bincount(level)]))]
+        self._last = last = slice(max(len(free) - DENSE_ROWS, 0), None)
+        edges = np.unique(np.minimum(np.cumsum([0, *np.bincount(level)]), last.start))
+        spans = [slice(*span) for span in pairwise(edges)]
         self._forward: list[tuple[slice, Any]] = [(span, lower[span]) for span in spans[1:]]
-        self._back: list[tuple[slice, Any]] = [(span, upper[span]) for span in spans[-2::-1]]
+        self._back: list[tuple[slice, Any]] = [(span, upper[span]) for span in spans[::-1]]
+        self._into_last = lower[last][:, : last.start]
+        self._dense = lower[last][:, last].toarray(), upper[last][:, last].toarray()
         self._scale = 1 / diagonal[order, None]
         self._source = free[np.argsort(lu.perm_r)[order]]
         self._target = free[np.argsort(lu.perm_c)[order]]
@@ -80,7 +87,15 @@ class _Sweeps:
         x = np.ascontiguousarray(right[self._source], dtype=float)
         for span, rows in self._forward:
             x[span] -= rows @ x
+        last, triangular = (
+            self._last,
+            partial(solve_triangular, unit_diagonal=True, check_finite=False),
+        )
+        x[last] = triangular(
+            self._dense[0], x[last] - self._into_last @ x[: last.start], lower=True
+        )
         x *= self._scale
+        x[last] = triangular(self._dense[1], x[last])
         for span, rows in self._back:
             x[span] -= rows @ x
         out[self._target] = x

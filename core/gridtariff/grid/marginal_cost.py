@@ -56,8 +56,12 @@ class MarginalCost:
             return np.clip(
                 (loading - self.min_loading) / (self.max_loading - self.min_loading), 0, 1
             )
-        weight = np.where(loading > self.max_loading + ROUNDING, 1.0, np.minimum(loading, 1.0))
-        return np.where(loading < self.min_loading - ROUNDING, 0.0, weight)
+        weight = np.minimum(loading, 1.0)
+        if self.max_loading < 1:
+            weight = np.where(loading > self.max_loading + ROUNDING, 1.0, weight)
+        if self.min_loading > 0:
+            weight = np.where(loading < self.min_loading - ROUNDING, 0.0, weight)
+        return weight
 
     def potential(self, network: Network, flow_mw: FloatArray) -> FloatArray:
         """Money per MW and year injected at each bus: the sum in eq. 4, without the half.
@@ -71,5 +75,8 @@ class MarginalCost:
         """Money a year for one more MW from `from_bus` to `to_bus` of each branch."""
         branches = network.branches
         unit_cost = branches.annual_cost / branches.rating_mw  # eq. 2
-        weight = self.weight(np.abs(flow_mw) / branches.rating_mw)
-        return np.asarray(np.sign(flow_mw) * unit_cost * weight)
+        loading = np.abs(flow_mw, dtype=float)
+        loading /= branches.rating_mw
+        cost: FloatArray = self.weight(loading) * unit_cost
+        cost *= (flow_mw > 0).astype(np.int8) - (flow_mw < 0)  # np.sign takes twice as long
+        return cost

@@ -112,12 +112,14 @@ class Network:
 
     def injection_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
         """Net injection at each bus, with the DC links. Rows of MW give rows."""
-        buses = len(self.buses)
-        return (
-            sum_by(self.generator_index, generator_mw * self.live["generators"], buses)
-            - sum_by(self.load_index, load_mw * self.live["loads"], buses)
-            + sum_by(*self.link_terminals, buses)
-        )
+        buses, live = len(self.buses), self.live
+        if np.ndim(load_mw) < 2 or not (live["generators"].all() and live["loads"].all()):
+            generator_mw, load_mw = generator_mw * live["generators"], load_mw * live["loads"]
+        injection_mw = sum_by(self.generator_index, generator_mw, buses)
+        injection_mw -= sum_by(self.load_index, load_mw, buses)
+        if len(self.links):
+            injection_mw += sum_by(*self.link_terminals, buses)
+        return injection_mw
 
     @cached_property
     def live(self) -> dict[str, BoolArray]:

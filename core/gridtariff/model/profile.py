@@ -45,16 +45,16 @@ class Profile:
     network_mw: FloatArray | None = None
     """By column, the nominal MW that such values go with. If a case changes it, they follow."""
 
-    def apply(self, network: Network, row: int, mw: FloatArray) -> None:
-        """Set the MW of the rows of equipment that the profile covers."""
+    def apply(self, network: Network, row: int | IntArray, mw: FloatArray) -> None:
+        """Set the MW of the equipment that it covers. For several rows, `mw` has as many."""
         covered, column = self.columns(network)
-        value, own_mw = self.values[row, column], nominal_mw(network, self.of)[covered]
+        value, own_mw = self.values[row][..., column], nominal_mw(network, self.of)[covered]
         if not self.in_mw:
             value = value * own_mw
         elif self.network_mw is not None:
             base_mw = self.network_mw[column]
-            value = value * np.divide(own_mw, base_mw, np.ones(len(value)), where=base_mw != 0)
-        mw[covered] = value
+            value = value * np.divide(own_mw, base_mw, np.ones(len(own_mw)), where=base_mw != 0)
+        mw[..., covered] = value
 
     def columns(self, network: Network) -> tuple[IntArray, IntArray]:
         """The rows of equipment that the profile covers, and the column of each."""

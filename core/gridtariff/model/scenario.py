@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import attrs
 import numpy as np
 
-from gridtariff.model.arrays import FloatArray
+from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.errors import Problem, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.options import option
@@ -31,7 +32,7 @@ class Scenario:
         None, help="A column of the loads that stands for `p_mw`, wherever it is not empty."
     )
     _profiles: tuple[Profile, ...] = attrs.field(default=(), kw_only=True, repr=False)
-    _row: int = attrs.field(default=0, kw_only=True, repr=False)
+    _row: int | IntArray = attrs.field(default=0, kw_only=True, repr=False)
 
     def demand_mw(self, network: Network) -> FloatArray:
         """Each load's demand. Negative demand is fixed generation, so it is not scaled."""
@@ -54,6 +55,8 @@ class Scenario:
         return np.where(limited, np.minimum(given_mw, capacity_mw), given_mw)
 
     def _varied(self, network: Network, of: Quantity, mw: FloatArray) -> FloatArray:
+        if not isinstance(self._row, int):
+            mw = mw.repeat(len(self._row)).reshape(len(mw), len(self._row)).T
         for profile in self._profiles:
             if profile.of == of:
                 profile.apply(network, self._row, mw)
@@ -77,6 +80,25 @@ class Scenario:
             if not 0 <= share <= 1:
                 cause = f"the availability of '{name}' is {share:g}"
                 yield Problem(cause, "give a share of its capacity from 0 to 1")
+
+
+def by_scenario(
+    scenarios: Sequence[Scenario],
+    what: Literal["demand_mw", "capacity_mw", "output_mw"],
+    network: Network,
+) -> FloatArray:
+    """That method's MW, with a row for each scenario. A column is contiguous in memory."""
+    first = scenarios[0]
+    if all(
+        s._profiles is first._profiles
+        and s.load_scale == 1
+        and not (s.load_mw or s.availability or s.load_column)
+        and type(s) is Scenario
+        for s in scenarios
+    ):
+        together = attrs.evolve(first, row=np.array([scenario._row for scenario in scenarios]))
+        return np.asarray(getattr(together, what)(network))
+    return np.array([getattr(scenario, what)(network) for scenario in scenarios], order="F")
 
 
 def profiles_of(scenario: Scenario) -> tuple[Profile, ...]:

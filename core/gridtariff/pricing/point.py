@@ -99,7 +99,10 @@ def _gross_mw(network: Network, dispatch: Dispatch | DispatchBlock, sign: int) -
     """By bus, what is injected if `sign` is 1, and what is taken if it is -1."""
     terminal, terminal_mw = network.link_terminals
     bus = np.concatenate([network.generator_index, network.load_index])
-    row_mw = np.concatenate([sign * dispatch.generator_mw, -sign * dispatch.load_mw], axis=-1)
+    row_mw = np.concatenate([dispatch.generator_mw, dispatch.load_mw], axis=-1)
+    units_mw, loads_mw = np.split(row_mw, [len(network.generators)], axis=-1)
+    turned_mw = loads_mw if sign > 0 else units_mw
+    np.negative(turned_mw, out=turned_mw)
     gross_mw = sum_by(bus, np.maximum(row_mw, 0, out=row_mw), len(network.buses))
     if len(terminal):
         gross_mw += sum_by(terminal, np.maximum(sign * terminal_mw, 0), len(network.buses))

@@ -69,7 +69,8 @@ class Users:
     def power_mw(self, generator_mw: FloatArray, load_mw: FloatArray) -> FloatArray:
         """What each user generates or takes, given the power of each row of the network."""
         injected_mw: FloatArray = self.by_row(generator_mw, -load_mw)
-        return np.maximum(injected_mw * np.where(self.is_generator, 1, -1), 0) + 0.0
+        own_mw: FloatArray = np.maximum(injected_mw * np.where(self.is_generator, 1.0, -1.0), 0)
+        return np.add(own_mw, 0.0, out=own_mw)  # which turns -0.0 into 0.0
 
 
 def of_own_side(users: Users, by_side_and_row: FloatArray) -> FloatArray:
