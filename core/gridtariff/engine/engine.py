@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 import attrs
 
 from gridtariff.engine.fingerprints import Fingerprints
-from gridtariff.engine.provenance import Provenance, Traced, Tracer, foreign_packages, together
+from gridtariff.engine.provenance import (
+    Provenance,
+    Traced,
+    Tracer,
+    foreign_packages,
+    named_paths,
+    together,
+)
 from gridtariff.engine.store import Store
 from gridtariff.engine.tasks import OnlyHere, Task, attempt
 from gridtariff.model.errors import GridTariffError, InputError, Problem
@@ -95,7 +102,7 @@ class Engine:
                     if stored := self._stored(task):
                         done[number] = stored
                     else:
-                        workers.add(number, self._traced(task), task.author)
+                        self._send(workers, number, task)
                 if not started:
                     return
                 while turn not in done:
@@ -105,6 +112,11 @@ class Engine:
                 yield done.pop(turn)
         finally:
             workers.abandon()
+
+    def _send(self, workers: Workers, number: int, task: Task) -> None:
+        for path in named_paths(task.subject) if self._is_cluster else ():
+            self.share(path)
+        workers.add(number, self._traced(task), task.author)
 
     def _map(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         outer = self._current

@@ -8,14 +8,16 @@ import threading
 import uuid
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Protocol
 
 import cloudpickle
 
+from gridtariff.engine.copies import Copy
 from gridtariff.engine.store import InMemory, OnDisk
 from gridtariff.engine.tasks import attempt
 
-SHARED_KEPT = 6  # by a worker
+SHARED_KEPT = 12  # by a worker
 
 # The threads of a Dask worker would share objects, their caches and warm models, and whatever else
 # a plugin or its libraries keep. None of that is made for threads.
@@ -50,8 +52,10 @@ class Packer:
     def key(self, value: object) -> str | None:
         """None if the value is not shared. No key is used twice, for a cluster outlives a run."""
         if id(value) in self._shared and id(value) not in self._keys:
+            needs_copy = isinstance(value, Path) and not self.depot.has_our_disk
+            copy = Copy.of(Path(str(value))) if needs_copy else None
             key = f"gridtariff-{uuid.uuid4().hex}"
-            self.depot.put(key, self.pack(value))
+            self.depot.put(key, self.pack(copy or value))
             self._keys[id(value)] = key
         return self._keys.get(id(value))
 

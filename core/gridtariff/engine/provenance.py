@@ -69,6 +69,10 @@ def foreign_packages(subject: object) -> frozenset[str]:
     return frozenset(_packages(subject) - built_in())
 
 
+def named_paths(subject: object) -> list[Path]:
+    return [value for value in _contents(subject) if isinstance(value, Path)]
+
+
 def _packages(subject: object) -> set[str]:
     classes = filter(attrs.has, set(map(type, _contents(subject))))
     return {name for cls in classes for name in packages_of(cls)}
@@ -93,7 +97,7 @@ class Tracer:
         else:
             result = self.work()
         try:
-            self._check_unchanged([v for v in _contents(self.subject) if isinstance(v, Path)])
+            self._check_unchanged(named_paths(self.subject))
             packages = {name: _digest(name, self.run_ns) for name in _used(own, foreign)}
             return Traced(result, Provenance(packages, _files(_READ_BY[foreign])))
         except (Doubt, OSError):
