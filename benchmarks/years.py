@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import psutil
 from scipy import sparse
 from scipy.signal import lfilter
 from scipy.sparse import csgraph
@@ -13,6 +22,20 @@ from scipy.sparse import csgraph
 import gridtariff
 
 ZONES, YEAR_H = 36, 8760
+PER_MW = {"use": "minmax_lrmc", "load_weighting": "per_mw"}
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+RUN = """
+import json, sys, time, warnings, numpy, gridtariff
+warnings.simplefilter("ignore")
+keys = json.loads(sys.argv[1])
+study, run = keys.pop("study"), gridtariff.run
+network = gridtariff.read_network(study["network"]).in_service()
+study["network"] = network.replace(buses=network.buses.replace(zone=numpy.load("zones.npy")))
+start = time.perf_counter()
+results = run(study, **keys)
+seconds = time.perf_counter() - start
+numpy.savez("found", seconds, results.tariffs["charge"], results.scenarios["cost_per_h"])
+"""
 
 
 def zoned(case: str) -> gridtariff.Network:
@@ -52,3 +75,53 @@ def write_profiles(network: gridtariff.Network, folder: Path, rows: np.ndarray) 
         table[sorted(set(network.buses.zone[index]))].to_csv(path, index=False, float_format="%.5f")
         profiles.append({"file": str(path), "of": of, "by": "zone", "unit": "pu"})
     return profiles
+
+
+class Timed(NamedTuple):
+    seconds: float
+    charge: np.ndarray
+    cost_per_h: np.ndarray
+    peak_gb: float
+    """Of the process and its workers together."""
+
+
+def timed_run(
+    case: str,
+    rule: str,
+    methods: list[dict[str, str]],
+    hours: int,
+    *,
+    site: Path | None = None,
+    **arguments: object,
+) -> Timed:
+    """The first hours, in a new process. `site` holds another gridtariff to run them with."""
+    network = zoned(case)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "zones.npy"), network.buses.zone.astype(str))
+        study = {
+            "network": f"pglib:{case}",
+            "costs": {"rule": "reactance", "total": 1e8},
+            "dispatch": {"use": rule},
+            "profiles": write_profiles(network, Path(folder), np.arange(hours)),
+            "methods": methods,
+            "output": {"flows": False, "dispatch": False, "prices": False},
+            "writers": [],
+        }
+        env = os.environ | ONE_THREAD | ({"PYTHONPATH": str(site)} if site else {})
+        command = [sys.executable, "-c", RUN, json.dumps({"study": study, **arguments})]
+        peak_gb = _peak_gb(subprocess.Popen(command, cwd=folder, env=env))
+        with np.load(Path(folder, "found.npz")) as found:
+            seconds, charge, cost_per_h = found.values()
+    return Timed(float(seconds), charge, cost_per_h, peak_gb)
+
+
+def _peak_gb(child: subprocess.Popen) -> float:
+    parent, peak = psutil.Process(child.pid), 0
+    while child.poll() is None:
+        with suppress(psutil.Error):
+            family = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.1)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return peak / 1e9

@@ -30,3 +30,9 @@ def cli(tmp_path, monkeypatch):
     """Call the command in an empty folder. Only a deliberate exit is caught."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def block_length(monkeypatch):
+    """Call it to set the number of scenarios in a block."""
+    return lambda length: monkeypatch.setattr("gridtariff.dispatch.blocks.MOST_SCENARIOS", length)

@@ -125,3 +125,22 @@ def pglib_cases(most_buses=None):
     return sorted(
         (n for n in names if size[n] <= (most_buses or np.inf)), key=lambda n: (size[n], n)
     )
+
+
+def varied_scenarios(grid, count, seed=0):
+    """Each with its own hours, demands and availabilities. The first load takes either side."""
+    rng, units, loads = np.random.default_rng(seed), grid.generators, grid.loads
+
+    def by_id(table, values):
+        return dict(zip(table.id, values.tolist(), strict=True))
+
+    return [
+        {
+            "name": f"s{number}",
+            "hours": hours,
+            "load_mw": by_id(loads, loads.p_mw * rng.uniform(0.3, 1, len(loads)))
+            | {loads.id[0]: rng.uniform(-10, 10)},
+            "availability": by_id(units, rng.uniform(0.5, 1, len(units))),
+        }
+        for number, hours in enumerate((8760 * rng.dirichlet(np.ones(count))).tolist())
+    ]

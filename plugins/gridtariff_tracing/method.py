@@ -38,6 +38,7 @@ from gridtariff_tracing.trace import Trace, directed_flows
 from gridtariff_tracing.unused import AtHome, Costs
 
 SMALL = 5_000_000  # users times branches times scenarios
+ROUNDING = 1e-9  # of a branch's cost
 
 
 @attrs.frozen
@@ -145,7 +146,8 @@ class Tracing(TableFormat, Allocator):
             return costs
         used = case.over_blocks(partial(_used, costs, measured))
         if self.unused == "owner":
-            return attrs.evolve(costs, unused=branches.annual_cost * np.maximum(1 - used, 0))
+            unused = np.where(used < 1 - ROUNDING, 1 - used, 0)
+            return attrs.evolve(costs, unused=branches.annual_cost * unused)
         whole = np.divide(branches.annual_cost, used, np.zeros(len(used)), where=used > 0)
         return attrs.evolve(costs, annual=whole)
 

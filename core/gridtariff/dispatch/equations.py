@@ -13,6 +13,7 @@ from gridtariff.grid.flows import BASE_MVA
 from gridtariff.grid.laplacian import incidence
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import FloatArray, IntArray
+from gridtariff.model.errors import SolverError
 from gridtariff.model.network import Network
 
 
@@ -38,6 +39,10 @@ class Vertex:
     """The limits whose dual is not zero, each with its size."""
     reserve_price: FloatArray | float = 0.0
     """By offer: the dual of the reserve that it counts for."""
+
+
+class Unsuited(SolverError):
+    """This form of the LP is no good for the program. Another may be."""
 
 
 class Model(Protocol):

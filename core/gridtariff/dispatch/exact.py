@@ -11,7 +11,7 @@ import numpy as np
 from gridtariff.dispatch.ascent import Ascent, Found
 from gridtariff.dispatch.equations import Model, Program, Vertex
 from gridtariff.dispatch.limits import Limits
-from gridtariff.dispatch.offers import NOISE_MW, Offers, Segments, without_noise
+from gridtariff.dispatch.offers import NOISE_MW, TIE_RAMP, Offers, Segments, without_noise
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, sum_by
 from gridtariff.model.errors import SolverError
@@ -65,6 +65,9 @@ class Exact:
         found = self._from_near_prices(*problem) if self._is_curved else None
         if found and found.is_proven:
             return found.output_mw, found.vertex
+        rise = 2 * self._offers.quadratic * (upper - lower)
+        if ((rise > 0) & (rise < 10 * TIE_RAMP)).any():
+            found = None  # the ramp outweighs such a cost, and the LP could not undo that
         solved = self._refine((), *problem, found.output_mw if found else start)
         if solved is None or self._pieces:
             return solved

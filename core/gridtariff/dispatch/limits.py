@@ -17,6 +17,7 @@ from gridtariff.model.network import Network, per_network
 REACHED_MW = 1e-5  # a flow or an output this near its limit is at it
 BROKEN_MW = 1e-6
 NO_EFFECT = 1e-8  # a smaller shift factor is rounding
+MANY = 300
 KEPT_FACTORS = 10_000_000
 
 
@@ -82,6 +83,10 @@ class Limits:
         """A row for the intact grid and one for after an outage."""
         self.watched: list[Limit] = []
         """Those that a dispatch has broken, and that the models therefore hold."""
+
+    def are_many(self) -> bool:
+        """Whether a model with all flows and angles would be faster. With outages none is."""
+        return not self._outages and len(self.watched) > max(MANY, self.most_mw.shape[1] / 12)
 
     def most(self, limit: Limit) -> float:
         return float(self.most_mw[int(limit.outage >= 0), limit.branch])

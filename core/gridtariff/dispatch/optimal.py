@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.blocks import BlockRule
+from gridtariff.dispatch.equations import Model
 from gridtariff.dispatch.infeasibility import causes
 from gridtariff.dispatch.limits import Limits
 from gridtariff.dispatch.losses import missing_resistances
-from gridtariff.dispatch.offers import cost_problems
-from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum, within
+from gridtariff.dispatch.offers import Offers, Segments, cost_problems
+from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum, limits_of, secured
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import no_reactances
 from gridtariff.grid.outages import Outages
@@ -24,7 +27,12 @@ from gridtariff.model.options import option
 from gridtariff.model.scenario import Scenario
 from gridtariff.solver import Solver
 
-OVERLOAD_SHARE = 0.1  # of unserved_cost: a soft limit gives way before load is shed for it
+if TYPE_CHECKING:
+    from gridtariff.dispatch.secure_model import Security
+
+# Of unserved_cost: a soft limit gives way before load is shed for it. It is a little over a tenth,
+# so that a limit is held where that costs exactly a tenth.
+OVERLOAD_SHARE = 0.10001
 
 
 @attrs.frozen
@@ -46,10 +54,10 @@ class OptimalDispatch(BlockRule):
     def _block(self, network: Network, scenarios: Sequence[Scenario]) -> Iterator[Dispatch]:
         """Each block starts cold, so that it comes out the same wherever it is solved."""
         network, back = _in_order_of_ids(network)
-        flow, limits = self._flow(network)
+        flow = self._flow(network)
         for number, scenario in enumerate(scenarios):
             if number and self._starts_afresh():
-                flow, limits = self._flow(network)
+                flow = self._flow(network)
             demand_mw, capacity_mw = scenario.demand_mw(network), scenario.capacity_mw(network)
             if not (free := network.generators.redispatch).all():
                 capacity_mw = np.where(free, capacity_mw, scenario.output_mw(network))
@@ -59,7 +67,7 @@ class OptimalDispatch(BlockRule):
                 raise SolverError(f"the dispatch of scenario '{scenario.name}': {error}") from None
             if optimum is None:
                 bounds = self._loosest(*flow.bounds(demand_mw, capacity_mw))
-                after_outages = [limit for limit in limits.watched if limit.outage >= 0]
+                after_outages = [limit for limit in limits_of(flow).watched if limit.outage >= 0]
                 found = causes(network, demand_mw, bounds, after_outages)
                 raise InputError(_infeasible(scenario, found))
             yield Dispatch(
@@ -69,17 +77,15 @@ class OptimalDispatch(BlockRule):
                 loss_mw=optimum.loss_mw[back["buses"]] if self.losses else None,
                 price=flow.marginal_price(optimum)[back["buses"]] + 0.0,
                 cost=optimum.cost,
-                warnings=(*_shedding(network, optimum), *_overloads(network, limits, optimum)),
+                warnings=(
+                    *_shedding(network, optimum),
+                    *_overloads(network, limits_of(flow), optimum),
+                ),
             )
 
-    def _flow(self, network: Network) -> tuple[OptimalFlow, Limits]:
-        limits = self._limits(network)
+    def _flow(self, network: Network) -> OptimalFlow:
         options = {"unserved_cost": self.unserved_cost, "time_limit_s": self.time_limit_s}
-        flow = OptimalFlow(network, losses=self.losses, pieces=None, **options)
-        return within(limits, flow), limits
-
-    def _limits(self, network: Network) -> Limits:
-        return Limits(network)
+        return OptimalFlow(network, losses=self.losses, pieces=None, **options)
 
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return lower, upper
@@ -110,25 +116,32 @@ class SecureDispatch(OptimalDispatch):
         if self.solver != "highs":
             Solver(self.solver)
 
-    def _limits(self, network: Network) -> Limits:
+    def _flow(self, network: Network) -> OptimalFlow:
         overload_cost = OVERLOAD_SHARE * self.unserved_cost if self.soft_limits else None
-        return Limits(network, _outages(network), overload_cost)
-
-    def _flow(self, network: Network) -> tuple[OptimalFlow, Limits]:
+        limits = Limits(network, _outages(network), overload_cost)
         if self.solver == "highs" and not (self.commitment or self.reserve):
-            return super()._flow(network)
-        from gridtariff.dispatch.secure_model import SecureFlow, Security
+            return secured(super()._flow(network), limits, partial(self._model, network, limits))
+        from gridtariff.dispatch.secure_model import SecureFlow
 
-        security = Security(
-            limits=self._limits(network),
+        security = self._security(limits)
+        return SecureFlow(network, security, unserved_cost=self.unserved_cost, losses=self.losses)
+
+    def _model(self, network: Network, limits: Limits, offers: Offers, segments: Segments) -> Model:
+        from gridtariff.dispatch.secure_model import SecureModel
+
+        return SecureModel(network, offers, segments, self._security(limits))
+
+    def _security(self, limits: Limits) -> Security:
+        from gridtariff.dispatch.secure_model import Security
+
+        return Security(
+            limits=limits,
             commitment=self.commitment,
             reserve=self.reserve,
             solver=self.solver,
             gap=self.gap,
             time_limit_s=self.time_limit_s,
         )
-        flow = SecureFlow(network, security, unserved_cost=self.unserved_cost, losses=self.losses)
-        return flow, security.limits
 
     def warnings(self, network: Network) -> Iterator[str]:
         if names := listing(network.branches.id[bridges(network)]):

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from gridtariff.dispatch.degeneracy import Margins, least_rent
-from gridtariff.dispatch.equations import Vertex
+from gridtariff.dispatch.equations import Model, Unsuited, Vertex
 from gridtariff.dispatch.exact import Exact
 from gridtariff.dispatch.limits import Limit, Limits
 from gridtariff.dispatch.losses import bus_losses_mw, with_marginal_losses
-from gridtariff.dispatch.offers import TIE_RAMP, Offers
+from gridtariff.dispatch.offers import TIE_RAMP, Offers, Segments
 from gridtariff.dispatch.polish import polished
 from gridtariff.grid.flows import power_flow
 from gridtariff.model.arrays import BoolArray, FloatArray, sum_by
@@ -21,6 +23,8 @@ from gridtariff.model.network import Network
 
 MOST_ROUNDS = 100
 EXACT_LOSSES, ROUGH_LOSSES = 1e-7, 3e-3  # of the load
+
+SparseModel: TypeAlias = Callable[[Offers, Segments], Model]
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -65,6 +69,8 @@ class OptimalFlow:
         self._time_limit_s = time_limit_s
         self._offers = Offers.of(network, unserved_cost)
         self._limits = Limits(network)
+        self._sparse_model: SparseModel | None = None
+        self._is_sparse = False
         self._closed = np.ones(len(network.branches), dtype=bool)
 
     def solve(
@@ -77,7 +83,7 @@ class OptimalFlow:
         network, units = self._network, len(self._network.generators)
         self._closed[:] = True if closed is None else closed
         switches = self._pieces or not self._closed.all()
-        exact = self._switching if switches else self._intact
+        exact = self._switching.solve if switches else self._solve_intact
         withdrawal_mw = -network.injection_mw(np.zeros(units), demand_mw)
         available = self.bounds(demand_mw, capacity_mw)
         lower, upper = available
@@ -89,7 +95,7 @@ class OptimalFlow:
         for done in range(MOST_ROUNDS):
             if done < 3:  # later, a unit on the margin could switch on and off for ever
                 lower, upper = self._commit(withdrawal_mw + loss_mw, *available)
-            solved = exact.solve(withdrawal_mw + loss_mw, lower, upper, output_mw)
+            solved = exact(withdrawal_mw + loss_mw, lower, upper, output_mw)
             if solved is None:
                 return None
             output_mw, vertex = solved
@@ -174,6 +180,21 @@ class OptimalFlow:
         """A row of offers for each reserve that has nothing to spare. Here there is none."""
         return np.zeros((0, len(output_mw)), dtype=bool)
 
+    def _solve_intact(self, *problem: Any) -> tuple[FloatArray, Vertex] | None:
+        """By shift factors, until they prove to be the wrong form for this grid."""
+        if not self._is_sparse:
+            try:
+                return self._intact.solve(*problem)
+            except Unsuited:
+                self._is_sparse = True
+        return self._sparse.solve(*problem)
+
+    @cached_property
+    def _sparse(self) -> Exact:
+        if self._sparse_model is None:
+            return self._switching
+        return Exact(self._network, self._offers, partial(self._sparse_model, self._offers))
+
     @cached_property
     def _intact(self) -> Exact:
         from gridtariff.dispatch.shift_model import ShiftModel
@@ -192,7 +213,11 @@ class OptimalFlow:
         return Exact(network, offers, new_model, pieces=self._pieces)
 
 
-def within(limits: Limits, flow: OptimalFlow) -> OptimalFlow:
-    """A flow that has solved nothing yet, with these limits in place of the ratings alone."""
-    flow._limits = limits
+def secured(flow: OptimalFlow, limits: Limits, sparse_model: SparseModel) -> OptimalFlow:
+    """A new flow within these limits, with a model that holds them where shift factors fail."""
+    flow._limits, flow._sparse_model = limits, sparse_model
     return flow
+
+
+def limits_of(flow: OptimalFlow) -> Limits:
+    return flow._limits

@@ -51,7 +51,7 @@ class ProRataDispatch(BlockRule):
             yield from missing_resistances(network)
 
     def branch_losses_mw(self, network: Network, flow_mw: FloatArray) -> FloatArray:
-        """`g * angle^2`, with the angle across the branch's impedance. Flows come in rows."""
+        """`g * angle^2`, with the angle across the branch's impedance."""
         return quadratic_losses_mw(network, flow_mw)
 
     def _block(self, network: Network, scenarios: Sequence[Scenario]) -> DispatchBlock:
@@ -93,7 +93,8 @@ class ProRataDispatch(BlockRule):
         for _ in range(MOST_LOSS_ROUNDS):
             injection_mw = network.injection_mw(meeting(loss_mw), load_mw) - loss_mw
             flow_mw = power_flow(network).flow_mw(injection_mw.T).T
-            found_mw = at_ends(network, self.branch_losses_mw(network, flow_mw))
+            by_branch = np.array([self.branch_losses_mw(network, own_mw) for own_mw in flow_mw])
+            found_mw = at_ends(network, by_branch)
             unsettled = ~(np.abs(found_mw - loss_mw).sum(axis=1) <= SETTLED * size_mw)
             if not unsettled.any():
                 return loss_mw

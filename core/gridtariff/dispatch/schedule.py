@@ -13,8 +13,11 @@ from gridtariff.dispatch.blocks import DispatchBlock, Dispatches, block_slices, 
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.dispatch.totals import Tally, Totals
 from gridtariff.model.arrays import IntArray
+from gridtariff.model.errors import PluginError
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario, by_scenario
+
+LOADED_ENTRIES = 10_000_000  # kept at hand for a method that takes its points in its own order
 
 
 @attrs.frozen(eq=False)
@@ -88,10 +91,22 @@ class Schedule:
         if isinstance(dispatches, Schedule):
             if dispatches.network is network and dispatches.scenarios is scenarios:
                 return dispatches
-            return cls(dispatches.within(range(len(scenarios))).pieces, network, scenarios)
-        numbers = [np.arange(s.start, s.stop) for s in block_slices(network, len(scenarios))]
+            return cls(dispatches.pieces, network, scenarios)
+        numbers = [np.arange(s.start, s.stop) for s in block_slices(network, len(dispatches))]
         pieces = (Piece(take(dispatches, own), own - own[0], own) for own in numbers)
         return cls(tuple(pieces), network, scenarios)
+
+    @cached_property
+    def _size(self) -> int:
+        """A plugin may have replaced the scenarios or the dispatches alone."""
+        return sum(len(piece.numbers) for piece in self.pieces)
+
+    def pieces_in_use(self) -> tuple[Piece, ...]:
+        if self._size < len(self.scenarios):
+            raise PluginError(f"a case has {len(self.scenarios)} scenarios, and fewer dispatches")
+        if self._size > len(self.scenarios):
+            return self.within(range(len(self.scenarios))).pieces
+        return self.pieces
 
     @cached_property
     def totals(self) -> Totals:
@@ -99,7 +114,7 @@ class Schedule:
             return self._known_totals
         return Tally(
             Totals.of(DispatchBlock.of(piece.load()), self.network, self._scenarios_of(piece))
-            for piece in self.pieces
+            for piece in self.pieces_in_use()
         ).totals()
 
     def _scenarios_of(self, piece: Piece) -> list[Scenario]:
@@ -107,7 +122,7 @@ class Schedule:
 
     def within(self, numbers: Sequence[int]) -> Schedule:
         """Of these scenarios alone. They must rise."""
-        position = np.full(len(self.scenarios), -1)
+        position = np.full(self._size, -1)
         position[list(numbers)] = np.arange(len(numbers))
         pieces = []
         for piece in self.pieces:
@@ -117,10 +132,12 @@ class Schedule:
         return Schedule(tuple(pieces), self.network, tuple(self.scenarios[n] for n in numbers))
 
     def __getitem__(self, number: int) -> Dispatch:
-        number = range(len(self.scenarios))[number]
+        number = range(self._size)[number]
         piece = self.pieces[np.searchsorted(self._starts, number, side="right") - 1]
         if piece not in self._last_loaded:
-            self._last_loaded.clear()
+            entries = len(piece.rows) * sum(map(len, self.network.tables.values()))
+            if len(self._last_loaded) * entries > LOADED_ENTRIES:
+                del self._last_loaded[next(iter(self._last_loaded))]
             self._last_loaded[piece] = piece.load()
         return self._last_loaded[piece][number - piece.numbers[0]]
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from gridtariff.dispatch.equations import BINDING, Program, Vertex
+from gridtariff.dispatch.equations import BINDING, Program, Unsuited, Vertex
 from gridtariff.dispatch.highs import changes, new_highs, solved
 from gridtariff.dispatch.limits import Limit, Limits, in_order, shift_factors
 from gridtariff.dispatch.offers import TIE_RAMP, Offers, Segments
@@ -58,6 +58,8 @@ class ShiftModel:
         fixed_mw = sum_by(self._offers.bus, program.lower, buses) - program.withdrawal_mw
         self._add_columns(self._admitted)
         while True:
+            if self._limits.are_many():
+                raise Unsuited("too many limits bind for rows that are dense")
             self._add_limits()
             if not self._feasible(program, fixed_mw):
                 return None
@@ -76,10 +78,10 @@ class ShiftModel:
 
     def _feasible(self, program: Program, fixed_mw: FloatArray) -> bool:
         """If the admitted offers are not enough, all are tried, and those that serve stay."""
-        if self._run(program, fixed_mw, trust_warm=True):
+        if self._run(program, fixed_mw, first_try=True):
             return True
         self._add_columns(np.ones(len(self._admitted), dtype=bool))
-        if not self._run(program, fixed_mw, trust_warm=False):
+        if not self._run(program, fixed_mw, first_try=False):
             self._admitted[:] = True
             return False
         own = self._segment >= 0
@@ -87,14 +89,14 @@ class ShiftModel:
         self._admitted[offer[own & (np.array(self._highs.getSolution().col_value) > 0)]] = True
         self._admitted |= self._called_for(program, self._vertex(fixed_mw)[0])
         self._delete_columns(own & ~self._admitted[offer])
-        return self._run(program, fixed_mw, trust_warm=False)
+        return self._run(program, fixed_mw, first_try=False)
 
     def _called_for(self, program: Program, vertex: Vertex) -> BoolArray:
         """The offers outside the LP that are as cheap as the price at their bus."""
         cheap = self._offers.slope <= vertex.price[self._offers.bus] + 2 * TIE_RAMP
         return np.asarray(cheap & ~self._admitted & (program.upper > program.lower))
 
-    def _run(self, program: Program, fixed_mw: FloatArray, *, trust_warm: bool) -> bool:
+    def _run(self, program: Program, fixed_mw: FloatArray, *, first_try: bool) -> bool:
         highs, own = self._highs, self._segment >= 0
         width = np.where(own, program.width[self._segment], self._width)
         price = np.where(own, program.price[self._segment], self._price)
@@ -109,7 +111,7 @@ class ShiftModel:
         lower = np.append(needed_mw, least_mw - before_mw)
         upper = np.append(needed_mw, self._most_mw - before_mw)
         highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
-        return solved(highs, self._time_limit_s, trust_warm=trust_warm)
+        return solved(highs, self._time_limit_s, first_try=first_try)
 
     def _vertex(self, fixed_mw: FloatArray) -> tuple[Vertex, FloatArray]:
         """With what each soft limit is exceeded by."""

@@ -12,7 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridtariff.files.opened import unwatched
+
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
+
+def _is_plain(frame: pd.DataFrame) -> bool:
+    """Whether its columns alone make it again."""
+    again = pd.DataFrame({name: column.to_numpy() for name, column in frame.items()})
+    same_labels = again.index.identical(frame.index) and again.columns.identical(frame.columns)
+    return same_labels and again.dtypes.tolist() == frame.dtypes.tolist()
 
 
 @attrs.frozen
@@ -34,7 +43,7 @@ class Codec:
             draft.unlink(missing_ok=True)
 
     def read(self, path: Path) -> Any:
-        with path.open("rb") as file, np.load(file) as arrays:
+        with unwatched(), path.open("rb") as file, np.load(file) as arrays:
             return self._decode(json.loads(arrays["json"].tobytes()), arrays)
 
     def size_bytes(self, value: Any) -> int:
@@ -50,7 +59,7 @@ class Codec:
         if kind in self.classes:
             fields = attrs.fields(kind)
             return kind.__name__, each((f.alias, getattr(value, f.name)) for f in fields)
-        if kind is pd.DataFrame and isinstance(value.index, pd.RangeIndex):
+        if kind is pd.DataFrame and _is_plain(value):
             return "frame", each((name, column.to_numpy()) for name, column in value.items())
         if kind is sparse.csr_array:
             return "sparse", each([(value.data, value.indices, value.indptr), value.shape])

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import threading
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import count, islice
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
@@ -21,6 +24,7 @@ from gridtariff.engine.provenance import (
 from gridtariff.engine.store import Store
 from gridtariff.engine.tasks import OnlyHere, Task, attempt
 from gridtariff.model.errors import GridTariffError, InputError, Problem
+from gridtariff.model.folding import fold
 from gridtariff.model.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -55,12 +59,14 @@ class Engine:
         self.store, self.fingerprints, self._report = store, fingerprints, progress
         self.progress: Progress = OnlyHere(self._labelled, no_progress)
         """For tasks to call. It is silent in a worker."""
-        self.map = OnlyHere(self._map, map)
-        """For a task to call, like Python's. If the task runs here, each item is a task too."""
+        self.fold = OnlyHere(self._fold, fold)
+        """For a task to call. If the task runs here, each item is a task too."""
+        self._folding = threading.Lock()  # the workers serve one fold at a time
+        self._calls: Counter[str | None] = Counter()
         self._is_cluster = bool(scheduler)
         self._shared: dict[int, object] = {}
         self._current: Task | None = None
-        self._mapped: dict[frozenset[str], Provenance | None] = {}
+        self._folded: dict[frozenset[str], Provenance | None] = {}
         self._workers: Workers | None = None
         if scheduler or jobs > 1:
             from gridtariff.engine import workers
@@ -80,18 +86,18 @@ class Engine:
         self._shared[id(value)] = value
         return value
 
-    def run_here(self, tasks: Iterable[Task]) -> Iterator[Done]:
+    def run_here(self, tasks: Iterable[Task]) -> Generator[Done]:
         for task in tasks:
             yield self._stored(task) or self._finished(task, self._perform(task))
 
-    def run(self, tasks: Iterable[Task], size: int, *, streamed: bool = False) -> Iterator[Done]:
-        """Of `size` tasks that are `streamed`, only a few results are in memory at a time."""
+    def run(self, tasks: Iterable[Task], size: int, *, streamed: bool = False) -> Generator[Done]:
+        """Close it, to free the workers. If `streamed`, few results are in memory at a time."""
         if self._workers is None or (size <= 1 and not self._is_cluster):
             return self.run_here(tasks)
         ahead = AHEAD * len(self._workers) + 1 if streamed else size
         return self._run_on(self._workers, tasks, ahead)
 
-    def _run_on(self, workers: Workers, tasks: Iterable[Task], ahead: int) -> Iterator[Done]:
+    def _run_on(self, workers: Workers, tasks: Iterable[Task], ahead: int) -> Generator[Done]:
         numbered = enumerate(tasks)
         started: dict[int, Task] = {}
         done: dict[int, Done] = {}
@@ -118,40 +124,51 @@ class Engine:
             self.share(path)
         workers.add(number, self._traced(task), task.author)
 
-    def _map(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
+    def _fold(
+        self, function: Callable[[Any], T], items: Sequence[Any], merge: Callable[[T, T], T]
+    ) -> T:
         outer = self._current
-        if outer is None or len(items) <= 1:
-            yield from map(function, items)
-            return
+        if outer is None or len(items) <= 1 or not self._folding.acquire(blocking=False):
+            return fold(function, items, merge)
         function = self.share(partial(_call, function))
-        of_function = self.fingerprints.of_call(outer.fingerprint, function)
-        tasks = (
-            attrs.evolve(
-                outer,
-                work=partial(function, item),
-                fingerprint=self.fingerprints.of(of_function, item),
-            )
-            for item in items
-        )
         try:
-            for number, done in enumerate(self.run(tasks, len(items), streamed=True), start=1):
-                if isinstance(done.result, GridTariffError):
-                    raise done.result
-                self._note_mapped(done)
-                self.progress("blocks", number, len(items))
-                yield done.result
+            with closing(self._results(outer, function, items)) as results:
+                return fold(lambda _: next(results), items, merge)
         finally:
             if self._workers is not None:
                 self._workers.withdraw(function)
             del self._shared[id(function)]
+            self._folding.release()
 
-    def _note_mapped(self, done: Done) -> None:
+    def _results(
+        self, outer: Task, function: Callable[[Any], T], items: Sequence[Any]
+    ) -> Generator[T]:
+        # A call that looks like an earlier one may still read something that has changed since.
+        call = self.fingerprints.of_call(outer.fingerprint, function)
+        self._calls[call] += 1
+        tasks = (
+            attrs.evolve(
+                outer,
+                work=partial(function, item),
+                fingerprint=self.fingerprints.of(call, self._calls[call], item),
+            )
+            for item in items
+        )
+        with closing(self.run(tasks, len(items), streamed=True)) as finished:
+            for number, done in enumerate(finished, start=1):
+                if isinstance(done.result, GridTariffError):
+                    raise done.result
+                self._note_folded(done)
+                self.progress("blocks", number, len(items))
+                yield done.result
+
+    def _note_folded(self, done: Done) -> None:
         """The outer task's result will stand for this one, and rest on the code that made it."""
         self.store.release(done.task.fingerprint)
         if self.store.folder:
             foreign = foreign_packages(done.task.subject)
-            before = self._mapped.get(foreign, done.provenance)
-            self._mapped[foreign] = together(before, done.provenance)
+            before = self._folded.get(foreign, done.provenance)
+            self._folded[foreign] = together(before, done.provenance)
 
     def _perform(self, task: Task) -> Any:
         outer, self._current = self._current, task
@@ -160,10 +177,10 @@ class Engine:
         finally:
             self._current = outer
         if outer is None and isinstance(result, Traced):
-            # Tasks may share what they have mapped, unless it is another plugin's.
+            # Tasks may share what they have folded, unless it is another plugin's.
             own = foreign_packages(task.subject)
-            for mapped in (p for foreign, p in self._mapped.items() if foreign <= own):
-                result = Traced(result.result, together(result.provenance, mapped))
+            for folded in (p for foreign, p in self._folded.items() if foreign <= own):
+                result = Traced(result.result, together(result.provenance, folded))
         return result
 
     def _traced(self, task: Task) -> Callable[[], Any]:

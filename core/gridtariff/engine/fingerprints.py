@@ -44,7 +44,13 @@ class Fingerprints:
 
     def of_call(self, within: str | None, function: Callable[..., Any]) -> str | None:
         """Of a function that a task with the fingerprint `within` hands on."""
-        known = dict(self._known)  # the task may change its values before the next call
+        # The task may change its own objects from call to call. The model's cannot change.
+        known = self._known
+        self._known = {
+            identity: entry
+            for identity, entry in known.items()
+            if type(entry[0]).__module__.startswith("gridtariff.model.")
+        }
         try:
             return self.of(within, _call(function))
         except Doubt:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import stat
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -39,6 +40,7 @@ STUDY_FILE = "gridtariff_file_"
 STUDY_FILES: dict[str, StudyFile] = {}
 
 _WATCHERS: dict[object, Opened] = {}
+_OWN = threading.local()
 _NOT_FILES = ("/proc/", "/sys/", "/dev/")
 
 
@@ -69,6 +71,16 @@ def watching() -> Iterator[Opened]:
         del _WATCHERS[token]
 
 
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """For files that gridtariff itself reads in the middle of a plugin's work."""
+    _OWN.is_reading = True
+    try:
+        yield
+    finally:
+        _OWN.is_reading = False
+
+
 @cache
 def _listen() -> None:
     """Not before it is needed, since an audit hook cannot be removed."""
@@ -76,7 +88,7 @@ def _listen() -> None:
 
 
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
-    if event != "open" or not _WATCHERS:
+    if event != "open" or not _WATCHERS or getattr(_OWN, "is_reading", False):
         return
     file, _, flags = arguments
     if isinstance(file, int) or flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from typing import TypeAlias
 
@@ -94,10 +95,11 @@ def _dispatched(
     years = [_Year(grid, rule, scenarios, engine) for grid, rule in wanted]
     size = sum(len(year.slices) for year in years)
     tasks = (task for year in years for task in year.tasks(log.label(Part(year.grid.name))))
-    for number, done in enumerate(engine.run(tasks, size, streamed=size > len(years)), start=1):
-        done.task.tag[0].add(done)
-        if size > 1:
-            engine.progress("dispatch", number, size)
+    with closing(engine.run(tasks, size, streamed=size > len(years))) as finished:
+        for number, done in enumerate(finished, start=1):
+            done.task.tag[0].add(done)
+            if size > 1:
+                engine.progress("dispatch", number, size)
     log.reused += sum(year.is_reused for year in years)
     return {(y.grid.name, y.rule.key): y.error or y.case(log.study) for y in years}
 
@@ -168,7 +170,7 @@ class _Year:
             dispatches=schedule,
             terms=tariff.terms,
             progress=self._engine.progress,
-            map=self._engine.map,
+            fold=self._engine.fold,
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from functools import partial
 from itertools import chain
 
@@ -41,8 +42,9 @@ def allocate(cases: Cases, engine: Engine, log: Log) -> dict[Part, Allocation]:
         task = Task(work, method.author, allocator, fingerprint, log.label(part), (part, method))
         is_split = allocator.in_blocks and len(block_slices(case.network, len(case.scenarios))) > 1
         (in_blocks if is_split else whole).append(task)
-    finished = chain(engine.run(whole, len(whole)), engine.run_here(in_blocks))
-    return _collected(finished, len(whole) + len(in_blocks), engine, log)
+    with closing(engine.run(whole, len(whole))) as on_workers:
+        finished = chain(on_workers, engine.run_here(in_blocks))
+        return _collected(finished, len(whole) + len(in_blocks), engine, log)
 
 
 def _collected(

@@ -26,7 +26,7 @@ STORED_CLASSES = (Allocation, DispatchBlock, Packed, Totals)
 # Fields of the core's own classes that no result depends on, or that others determine.
 NOT_DATA = (
     *("origin", "warnings", "study_keys", "progress"),
-    *("_shared", "_map", "_known_totals", "fetch"),
+    *("_shared", "_fold", "_known_totals", "fetch"),
 )
 
 

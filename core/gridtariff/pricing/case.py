@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import attrs
@@ -15,12 +15,12 @@ from gridtariff.dispatch.totals import Totals
 from gridtariff.grid.flows import PowerFlow, power_flow
 from gridtariff.model.arrays import BoolArray, FloatArray, ratio, read_only
 from gridtariff.model.errors import PluginError
+from gridtariff.model.folding import Fold, add, fold
 from gridtariff.model.network import Network
 from gridtariff.model.progress import Progress, no_progress
 from gridtariff.model.scenario import Scenario
 from gridtariff.model.year import to_a_year
 from gridtariff.pricing.accounts import period_shares
-from gridtariff.pricing.merging import add
 from gridtariff.pricing.point import Block, OperatingPoint
 from gridtariff.pricing.terms import SIDES, Period, Terms
 from gridtariff.pricing.users import Users, find_users, of_own_side
@@ -79,8 +79,8 @@ class Case:
     _dispatches: Schedule | Dispatches | None
     _year: tuple[Scenario, ...] = ()
     _terms: Terms = attrs.field(factory=Terms)
-    _inherited: Inherited = attrs.field(factory=Inherited)
-    _map: Callable[..., Iterator[Any]] = map
+    _fold: Fold = fold
+    _inherited: Inherited = attrs.field(factory=Inherited, init=False)
     _shared: dict[Hashable, object] = attrs.field(factory=dict, init=False)
 
     @property
@@ -221,8 +221,7 @@ class Case:
         there is a `merge`, results are added, in tuples and dicts too, and lists are joined.
         """
         on_block = partial(_on_block, function, self._without_dispatch)
-        results: Iterator[T] = self._map(on_block, self._schedule.pieces)
-        return reduce(merge, results)
+        return cast("T", self._fold(on_block, self._schedule.pieces_in_use(), merge))
 
     @cached_property
     def _without_dispatch(self) -> Case:
@@ -257,7 +256,9 @@ def _on_block(function: Callable[[Case, Block], T], case: Case, piece: Piece) ->
 def derived(case: Case, inherited: Inherited, **changes: Any) -> Case:
     if case._dispatches is not None:
         changes.setdefault("dispatches", case._schedule)  # with its totals, if they still hold
-    return attrs.evolve(case, inherited=inherited, **changes)
+    new = attrs.evolve(case, **changes)
+    object.__setattr__(new, "_inherited", inherited)  # no argument, so that `evolve` drops it
+    return new
 
 
 def totals_of(case: Case) -> Totals:

@@ -77,5 +77,7 @@ def _dispatch(case: Case) -> pd.DataFrame:
 
 
 def _prices(case: Case) -> pd.DataFrame:
-    price = np.ravel([np.asarray(point.dispatch.price) for point in case.points()])
+    unknown = np.full(len(case.network.buses), np.nan)
+    prices = (point.dispatch.price for point in case.points())
+    price = np.ravel([unknown if own is None else own for own in prices])
     return _by_scenario(case, {"bus": case.network.buses.id}, price=price)

@@ -1,0 +1,85 @@
+"""An hour of a long year against release 0.1.0, on one core, and whether the bills are the same.
+
+gridtariff runs the whole year, and all its time counts. The release runs two samples of the year.
+The difference between them gives its time for an hour, without what it spends once.
+"""
+
+from __future__ import annotations
+
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from measure import report
+from years import PER_MW, YEAR_H, timed_run
+
+RELEASE = "cb4b604"
+LARGE = "case9241_pegase"
+PRO_RATA = {"use": "pro_rata"}
+
+
+class Work(NamedTuple):
+    case: str
+    rule: str
+    method: dict[str, str]
+    target: int
+    samples: tuple[int, int]
+    hours: int = YEAR_H
+
+
+WORK = {
+    "nodal_lrmc": Work(LARGE, "pro_rata", {"use": "nodal_lrmc"}, 3, (100, 2100)),
+    "minmax_lrmc": Work(LARGE, "pro_rata", PER_MW, 3, (100, 900)),
+    "tracing": Work(LARGE, "pro_rata", {"use": "tracing"}, 20, (10, 150)),
+    "mw_mile": Work(LARGE, "pro_rata", {"use": "mw_mile"}, 100, (4, 34)),
+    "opf": Work(LARGE, "opf", PRO_RATA, 100, (2, 20)),
+    "opf, quadratic": Work("case2000_goc", "opf", PRO_RATA, 30, (2, 26)),
+    "scopf": Work("case1354_pegase", "scopf", PRO_RATA, 20, (2, 50), hours=168),
+    "ebe": Work("case2869_pegase", "pro_rata", {"use": "ebe"}, 20, (1, 9)),
+}
+
+
+def install_release(folder: Path) -> Path:
+    """From this clone's history, beside the libraries that are installed."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "source", filter="data")
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+    subprocess.run([*pip, folder / "site", folder / "source"], check=True, capture_output=True)
+    return folder / "site"
+
+
+def compare(name: str, work: Work, release: Path) -> None:
+    def run(hours: int, site: Path | None = None):
+        return timed_run(work.case, work.rule, [work.method], hours, site=site)
+
+    few, more = (run(hours, release) for hours in work.samples)
+    theirs_ms = 1e3 * (more.seconds - few.seconds) / (work.samples[1] - work.samples[0])
+    ours_ms = 1e3 * run(work.hours).seconds / work.hours
+    ratio = theirs_ms / ours_ms
+    measured = f"{ours_ms:.3g} ms an hour against {theirs_ms:,.1f} ms, {ratio:.1f} times faster"
+    report(name, measured, f"{work.target} times", ratio >= work.target)
+
+    # The release averaged tariffs where charges are now the default.
+    method = work.method | ({"average": "charge"} if name in ("tracing", "ebe") else {})
+    hours = work.samples[1]
+    theirs = (
+        more
+        if method == work.method
+        else timed_run(work.case, work.rule, [method], hours, site=release)
+    )
+    error = np.abs(run(hours).charge - theirs.charge).max() / theirs.charge.max()
+    report("  its bills", f"differ by {error:.0e} of the largest", "1e-6", error <= 1e-6)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        site = install_release(Path(folder))
+        for name in sys.argv[1:] or WORK:
+            compare(name, WORK[name], site)
