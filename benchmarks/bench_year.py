@@ -31,12 +31,14 @@ class Work(NamedTuple):
     target: int
     samples: tuple[int, int]
     hours: int = YEAR_H
+    repeats: int = 1
+    """Of both sides in turn. The best time of each counts."""
 
 
 WORK = {
-    "nodal_lrmc": Work(LARGE, "pro_rata", {"use": "nodal_lrmc"}, 3, (100, 2100)),
-    "minmax_lrmc": Work(LARGE, "pro_rata", PER_MW, 3, (100, 900)),
-    "tracing": Work(LARGE, "pro_rata", {"use": "tracing"}, 20, (10, 150)),
+    "nodal_lrmc": Work(LARGE, "pro_rata", {"use": "nodal_lrmc"}, 3, (100, 2100), repeats=5),
+    "minmax_lrmc": Work(LARGE, "pro_rata", PER_MW, 3, (100, 900), repeats=3),
+    "tracing": Work(LARGE, "pro_rata", {"use": "tracing"}, 20, (10, 150), repeats=3),
     "mw_mile": Work(LARGE, "pro_rata", {"use": "mw_mile"}, 100, (4, 34)),
     "opf": Work(LARGE, "opf", PRO_RATA, 100, (2, 20)),
     "opf, quadratic": Work("case2000_goc", "opf", PRO_RATA, 30, (2, 26)),
@@ -59,9 +61,13 @@ def compare(name: str, work: Work, release: Path) -> None:
     def run(hours: int, site: Path | None = None):
         return timed_run(work.case, work.rule, [work.method], hours, site=site)
 
-    few, more = (run(hours, release) for hours in work.samples)
-    theirs_ms = 1e3 * (more.seconds - few.seconds) / (work.samples[1] - work.samples[0])
-    ours_ms = 1e3 * run(work.hours).seconds / work.hours
+    seconds = []
+    for _ in range(work.repeats):
+        few, more = (run(hours, release) for hours in work.samples)
+        seconds.append([few.seconds, more.seconds, run(work.hours).seconds])
+    few_s, more_s, ours_s = np.min(seconds, axis=0)
+    theirs_ms = 1e3 * (more_s - few_s) / (work.samples[1] - work.samples[0])
+    ours_ms = 1e3 * ours_s / work.hours
     ratio = theirs_ms / ours_ms
     measured = f"{ours_ms:.3g} ms an hour against {theirs_ms:,.1f} ms, {ratio:.1f} times faster"
     report(name, measured, f"{work.target} times", ratio >= work.target)

@@ -15,8 +15,12 @@ from gridtariff.model.arrays import FloatArray, IntArray, read_only
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 
-BLOCK_ENTRIES = 1_600_000  # scenarios times buses and branches
+BLOCK_ENTRIES = 810_000  # scenarios times buses and branches
 FEWEST_SCENARIOS, MOST_SCENARIOS = 8, 168
+
+# Once glibc has freed a piece this large, it keeps twice as much for reuse. Otherwise every block
+# gets its matrices from the system anew, which takes a third of its time. No page is touched.
+np.empty(4_000_000)
 
 
 def block_slices(network: Network, scenarios: int) -> list[slice]:

@@ -30,7 +30,8 @@ def without_notes(sheet: Sheet, specs: Mapping[int, Column]) -> tuple[Sheet, lis
     wordy = {row.line for row in rows if not any(_has_value(row.cell(n)) for n in numeric)}
     data = [row for row in rows if row.line not in wordy]
     # A row that has all that the others have is no note, however it reads.
-    usual = [n for n in specs if data and all(row.cell(n) for row in data)]
+    gappy = [row for row in data if len(row.cells) < len(sheet.header) or not all(row.cells)]
+    usual = [n for n in specs if data and all(row.cell(n) for row in gappy)]
     usual += [n for n, spec in specs.items() if spec.required]
     lacking = wordy if not usual and data else set[int]()
     lacking |= {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 
 import attrs
@@ -68,7 +68,7 @@ def marks_of(
     sheet: Sheet, specs: Mapping[int, Column], numbers: Mapping[int, Numbers], *, is_series: bool
 ) -> Marks:
     rows = sheet.rows
-    texts = [_texts(row, numbers) for row in rows]
+    texts = _texts(rows, numbers)
     first = [each[0] if each else "" for each in texts]
     words = {text: _meaning(text) for text in {text for each in texts for text in each}}
     ids = [n for n, spec in specs.items() if spec.kind in ("id", "date") and not is_series]
@@ -92,12 +92,18 @@ def marks_of(
     return Marks(labels, first, untimely, same_id_from, next_marked, last_plain)
 
 
-def _texts(row: Row, numbers: Mapping[int, Numbers]) -> list[str]:
-    """Its cells of text, be they in a column of numbers."""
+def _texts(rows: Sequence[Row], numbers: Mapping[int, Numbers]) -> list[list[str]]:
+    """Each row's cells of text, be they in a column of numbers."""
+    width = max((len(row.cells) for row in rows), default=0)
+    columns = [n for n in range(width) if n not in numbers or numbers[n].faults]
     return [
-        cell
-        for n, cell in enumerate(row.cells)
-        if (n not in numbers or cell in numbers[n].faults) and cell not in ("", UNKNOWN)
+        [
+            cell
+            for n in columns
+            if (cell := row.cell(n)) not in ("", UNKNOWN)
+            and (n not in numbers or cell in numbers[n].faults)
+        ]
+        for row in rows
     ]
 
 

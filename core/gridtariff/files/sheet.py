@@ -81,9 +81,10 @@ def listed_sheet(rows: Sequence[Mapping[str, Any]], required: Sequence[str]) -> 
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
     def records() -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        start = 1
+        start, known = 1, dict[str, str]()
         for record in reader:
-            yield start, list(map(str.strip, record))
+            cells = list(map(str.strip, record))
+            yield start, list(map(known.setdefault, cells, cells))  # equal cells share memory
             start = reader.line_num + 1
 
     return _filled(records())

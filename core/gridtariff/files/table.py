@@ -237,7 +237,8 @@ def _overlong_rows(sheet: Sheet) -> Iterator[Problem]:
     # An unclosed quote makes one cell of all the rows after it.
     delimiters = max(width - 1, 1)
     for row in sheet.rows:
-        if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in row.cells):
+        cells = row.cells if "\n" in "".join(row.cells) else ()
+        if any("\n" in cell and cell.count(sheet.delimiter) >= delimiters for cell in cells):
             yield sheet.problem(
                 "a quoted cell runs on over other rows", "close the quote", row.line
             )

@@ -30,7 +30,7 @@ class Laplacian:
     """Solves `A' diag(b) A angle = injection`, with angle 0 at each component's first node."""
 
     def __init__(self, incidence: sparse.csr_array, b: FloatArray, component: IntArray) -> None:
-        grounded = np.unique(component, return_index=True)[1]
+        self._grounded = grounded = np.unique(component, return_index=True)[1]
         self._free = np.delete(np.arange(len(component)), grounded)
         reduced = incidence[:, self._free]
         self._lu = splu(
@@ -41,16 +41,16 @@ class Laplacian:
         )
 
     def solve(self, injection: FloatArray) -> FloatArray:
+        many = injection.ndim == 2 and injection.shape[1] >= 8 and injection.size >= MANY
+        if many and len(self._free):
+            return self._sweeps.solve(injection)
         angle = np.zeros(injection.shape)
-        if injection.ndim == 2 and injection.shape[1] >= 8 and injection.size >= MANY:
-            self._sweeps.solve(injection, angle)
-        else:
-            angle[self._free] = self._lu.solve(injection[self._free])
+        angle[self._free] = self._lu.solve(injection[self._free])
         return angle
 
     @cached_property
     def _sweeps(self) -> _Sweeps:
-        return _Sweeps(self._lu, self._free)
+        return _Sweeps(self._lu, self._free, self._grounded)
 
 
 class _Sweeps:
@@ -61,7 +61,7 @@ class _Sweeps:
     Most of those levels hold only the last few rows, which are solved as one dense matrix.
     """
 
-    def __init__(self, lu: Any, free: IntArray) -> None:
+    def __init__(self, lu: Any, free: IntArray, grounded: IntArray) -> None:
         diagonal = lu.U.diagonal()
         lower = sparse.tril(lu.L, -1, format="csr")
         upper = sparse.csr_array(sparse.diags_array(1 / diagonal) @ sparse.triu(lu.U, 1))
@@ -81,10 +81,12 @@ class _Sweeps:
         self._dense = lower[last][:, last].toarray(), upper[last][:, last].toarray()
         self._scale = 1 / diagonal[order, None]
         self._source = free[np.argsort(lu.perm_r)[order]]
-        self._target = free[np.argsort(lu.perm_c)[order]]
+        self._place = np.zeros(len(free) + len(grounded), dtype=np.intp)
+        self._place[free[np.argsort(lu.perm_c)[order]]] = np.arange(len(free))
+        self._grounded = grounded
 
-    def solve(self, right: FloatArray, out: FloatArray) -> None:
-        x = np.ascontiguousarray(right[self._source], dtype=float)
+    def solve(self, right: FloatArray) -> FloatArray:
+        x = np.asarray(right, dtype=float).take(self._source, axis=0)
         for span, rows in self._forward:
             x[span] -= rows @ x
         last, triangular = (
@@ -98,4 +100,6 @@ class _Sweeps:
         x[last] = triangular(self._dense[1], x[last])
         for span, rows in self._back:
             x[span] -= rows @ x
-        out[self._target] = x
+        angle = x.take(self._place, axis=0)
+        angle[self._grounded] = 0
+        return angle

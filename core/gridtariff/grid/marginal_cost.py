@@ -77,6 +77,6 @@ class MarginalCost:
         unit_cost = branches.annual_cost / branches.rating_mw  # eq. 2
         loading = np.abs(flow_mw, dtype=float)
         loading /= branches.rating_mw
-        cost: FloatArray = self.weight(loading) * unit_cost
+        cost: FloatArray = np.multiply(self.weight(loading), unit_cost, out=loading)
         cost *= (flow_mw > 0).astype(np.int8) - (flow_mw < 0)  # np.sign takes twice as long
         return cost

@@ -98,12 +98,13 @@ class Block:
 def _gross_mw(network: Network, dispatch: Dispatch | DispatchBlock, sign: int) -> FloatArray:
     """By bus, what is injected if `sign` is 1, and what is taken if it is -1."""
     terminal, terminal_mw = network.link_terminals
-    bus = np.concatenate([network.generator_index, network.load_index])
-    row_mw = np.concatenate([dispatch.generator_mw, dispatch.load_mw], axis=-1)
-    units_mw, loads_mw = np.split(row_mw, [len(network.generators)], axis=-1)
-    turned_mw = loads_mw if sign > 0 else units_mw
-    np.negative(turned_mw, out=turned_mw)
-    gross_mw = sum_by(bus, np.maximum(row_mw, 0, out=row_mw), len(network.buses))
+    sides = (network.generator_index, dispatch.generator_mw), (network.load_index, dispatch.load_mw)
+    (bus, mw), (other_bus, other_mw) = sides[::sign]
+    gross_mw = sum_by(bus, np.maximum(mw, 0), len(network.buses))
+    # Few rows are on the other side of their table, as a pump is.
+    guests = np.flatnonzero((np.atleast_2d(other_mw) < 0).any(axis=0))
+    buses, group = np.unique(other_bus[guests], return_inverse=True)
+    gross_mw[..., buses] += sum_by(group, np.maximum(-other_mw[..., guests], 0), len(buses))
     if len(terminal):
         gross_mw += sum_by(terminal, np.maximum(sign * terminal_mw, 0), len(network.buses))
     if sign < 0 and dispatch.loss_mw is not None:
