@@ -69,6 +69,7 @@ if __name__ == "__main__":
     for first in range(0, hours, HOURS_AT_ONCE):
         status, _ = n.optimize(
             n.snapshots[first : first + HOURS_AT_ONCE],
+            progress=False,
             solver_options={"threads": 1, "output_flag": False},
         )
         assert status == "ok"

@@ -1,7 +1,7 @@
 """An hour of a long year against release 0.1.0, on one core, and whether the bills are the same.
 
-gridtariff runs the whole year, and all its time counts. The release runs two samples of the year.
-The difference between them gives its time for an hour, without what it spends once.
+gridtariff runs the whole year, or the weeks that are given, and all its time counts.
+The release runs two samples. Their difference is its time for an hour, without what it spends once.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ WORK = {
     "opf": Work(LARGE, "opf", PRO_RATA, 100, (2, 20)),
     "opf, quadratic": Work("case2000_goc", "opf", PRO_RATA, 30, (2, 26)),
     "scopf": Work("case1354_pegase", "scopf", PRO_RATA, 20, (2, 50), hours=168),
-    "ebe": Work("case2869_pegase", "pro_rata", {"use": "ebe"}, 20, (1, 9)),
+    "ebe": Work("case2869_pegase", "pro_rata", {"use": "ebe"}, 20, (1, 9), hours=6 * 168),
 }
 
 

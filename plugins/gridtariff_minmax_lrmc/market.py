@@ -17,6 +17,7 @@ Kind: TypeAlias = Literal["generator", "load"]
 
 DUST = 1e-9  # of an island's power: a bus with less is idle
 GRAIN = 2.0**-36  # coarser than the rounding that row order or the slack bus can cause
+BUS_BITS = 24
 
 
 @attrs.frozen
@@ -85,20 +86,26 @@ def markets(
     """
     for buses in case.shared(markets, partial(_buses_by_island, case.power_flow.island)):
         total_mw = float(supply_mw[buses].sum())
-        buses = buses[np.argsort(-potential[buses])]
-        sellers = buses.compress(supply_mw[buses] > DUST * total_mw)
-        buyers = buses.compress(demand_mw[buses] > DUST * total_mw)
-        if not (sellers.size and buyers.size):
+        sells, buys = supply_mw > DUST * total_mw, demand_mw > DUST * total_mw
+        if not (sells[buses].any() and buys[buses].any()):
             continue
-        agents = potential[[sellers[0], sellers[-1], buyers[0], buyers[-1]]]
+        own = potential[buses]
+        agents = own.compress((sells | buys)[buses])
         lowest, spread = float(agents.min()), float(np.ptp(agents))
-        largest = np.abs(potential[buses[[0, -1]]]).max()
         # Potentials that differ only by rounding must not be stretched to a range of 1.
-        spread = spread if spread > DUST * largest else max(abs(lowest), 1.0)
+        spread = spread if spread > DUST * np.abs(own).max() else max(abs(lowest), 1.0)
         scaled = (potential - lowest) / spread
+        buses = _by_falling_grain(buses, scaled[buses])
+        sellers, buyers = buses.compress(sells[buses]), buses.compress(buys[buses])
         generators = _side(case, sellers, scaled, supply_mw)
         loads = _side(case, buyers, scaled, demand_mw)
         yield buses, Market(generators, loads, total_mw, lowest, spread)
+
+
+def _by_falling_grain(buses: IntArray, scaled: FloatArray) -> IntArray:
+    """Sorting numbers that end in the bus is ten times as fast as an `argsort`."""
+    grains = np.round(np.clip(scaled, -1, 2) / -GRAIN).astype(np.int64)
+    return np.asarray(np.sort(grains << BUS_BITS | buses) & (1 << BUS_BITS) - 1, dtype=np.intp)
 
 
 def _buses_by_island(island: IntArray) -> list[IntArray]:

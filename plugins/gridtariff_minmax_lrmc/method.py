@@ -171,7 +171,8 @@ class MinMaxLRMC(MarginalCost, Allocator):
         centred = case.power_flow.above_mean(potentials.T, block.demand_mw.T) @ block.weight
         by_bus = np.zeros((2, 2, len(centred)))
         every = map(np.ascontiguousarray, (block.supply_mw, block.demand_mw, potentials))
-        for done, (point, *own) in enumerate(zip(block.points(), *every, strict=True)):
+        points = block.points() if tables.are_wanted else [None] * len(block)
+        for done, (point, *own) in enumerate(zip(points, *every, strict=True)):
             case.progress("scenarios", done, len(block))
             by_bus += block.weight[done] * self._by_bus(case, point, tables, *own)
         return centred, by_bus, dict(tables.rows)
@@ -179,7 +180,7 @@ class MinMaxLRMC(MarginalCost, Allocator):
     def _by_bus(
         self,
         case: Case,
-        point: OperatingPoint,
+        point: OperatingPoint | None,
         tables: Tables,
         supply_mw: FloatArray,
         demand_mw: FloatArray,
@@ -190,7 +191,8 @@ class MinMaxLRMC(MarginalCost, Allocator):
         for buses, market in markets(case, supply_mw, demand_mw, potential):
             for problem in self._problems(market, case.generator_share):
                 solution = self._solve(case, problem, tables.need_factors)
-                tables.add(point, problem, solution)
+                if point:
+                    tables.add(point, problem, solution)
                 uncertainty = problem.by_side(solution.uncertainty)
                 for kind, tariff in problem.by_side(solution.tariff).items():
                     side, agents = int(kind == "load"), market.side(kind).bus

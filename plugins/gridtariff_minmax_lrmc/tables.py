@@ -37,6 +37,10 @@ class Tables:
     def need_factors(self) -> bool:
         return self.exchanges or bool(self.pairs)
 
+    @property
+    def are_wanted(self) -> bool:
+        return self.steps or self.need_factors
+
     def add(self, point: OperatingPoint, problem: MinMax, solution: Solution) -> None:
         model = "joint" if len(problem.weights) == 2 else f"{next(iter(problem.weights))}s"
         label = point.scenario.name, model
