@@ -40,7 +40,7 @@ WORK = {
     "minmax_lrmc": Work(LARGE, "pro_rata", PER_MW, 3, (100, 900), repeats=3),
     "tracing": Work(LARGE, "pro_rata", {"use": "tracing"}, 20, (10, 150), repeats=3),
     "mw_mile": Work(LARGE, "pro_rata", {"use": "mw_mile"}, 100, (4, 34)),
-    "opf": Work(LARGE, "opf", PRO_RATA, 100, (2, 20)),
+    "opf": Work(LARGE, "opf", PRO_RATA, 100, (10, 210)),
     "opf, quadratic": Work("case2000_goc", "opf", PRO_RATA, 30, (2, 26)),
     "scopf": Work("case1354_pegase", "scopf", PRO_RATA, 20, (2, 50), hours=168),
     "ebe": Work("case2869_pegase", "pro_rata", {"use": "ebe"}, 20, (1, 9), hours=6 * 168),
@@ -73,14 +73,9 @@ def compare(name: str, work: Work, release: Path) -> None:
     report(name, measured, f"{work.target} times", ratio >= work.target)
 
     # The release averaged tariffs where charges are now the default.
-    method = work.method | ({"average": "charge"} if name in ("tracing", "ebe") else {})
-    hours = work.samples[1]
-    theirs = (
-        more
-        if method == work.method
-        else timed_run(work.case, work.rule, [method], hours, site=release)
-    )
-    error = np.abs(run(hours).charge - theirs.charge).max() / theirs.charge.max()
+    method = work.method | ({"average": "tariff"} if name in ("tracing", "ebe") else {})
+    ours = timed_run(work.case, work.rule, [method], work.samples[1])
+    error = np.abs(ours.charge - more.charge).max() / more.charge.max()
     report("  its bills", f"differ by {error:.0e} of the largest", "1e-6", error <= 1e-6)
 
 
