@@ -21,15 +21,20 @@ def has_closed_form(problem: MinMax) -> bool:
 def solve_without_choice(problem: MinMax) -> Solution:
     """With no freedom, or for a side that pays nothing, any feasible choice will do."""
     market, tariff = problem.market, problem.pro_rata_tariffs()
-    seller, buyer, share = market.sorted_matching()
+    seller, buyer, share = market.sorted_matching
     chosen = sparse.csr_array((share / market.generators.share[seller], (seller, buyer)))
     return Solution(tariff, tariff, np.zeros(len(tariff)), chosen)
 
 
 def solve_closed_form(problem: MinMax, *, with_factors: bool) -> Solution:
     ((kind, weight),) = problem.weights.items()
-    market = problem.market if kind == "generator" else problem.market.mirrored()
-    tariff = _generator_tariffs(market, problem.freedom)
+    market, (seller, buyer, share) = problem.market, problem.market.sorted_matching
+    own, other = (seller, buyer) if kind == "generator" else (buyer, seller)
+    others = market.loads if kind == "generator" else market.generators
+    matched = np.bincount(own, share * others.potential[other]) / np.bincount(own, share)
+    if kind == "load":
+        market, matched = market.mirrored(), -matched[::-1]
+    tariff = _generator_tariffs(market, matched, problem.freedom)
     chosen = _sales(market, tariff, problem.freedom) if with_factors else None
     if kind == "load":
         tariff = tariff[::-1]
@@ -37,22 +42,21 @@ def solve_closed_form(problem: MinMax, *, with_factors: bool) -> Solution:
             bought = sparse.diags_array(market.generators.share) @ chosen
             sold = sparse.diags_array(1 / market.loads.share) @ bought.T
             chosen = sparse.csr_array(sold)[::-1, ::-1]
-    return Solution(weight * tariff, weight * tariff, np.zeros(len(tariff)), chosen)
+    tariff = weight * tariff
+    return Solution(tariff, tariff, np.zeros(len(tariff)), chosen)
 
 
 def _pro_rata_part(market: Market, freedom: float) -> float:
     """The mean potential that a generator sells to, for the part that it must sell to all."""
-    return (1 - freedom) * float(market.loads.potential @ market.loads.share)
+    loads = market.loads
+    return (1 - freedom) * float(loads.potential @ loads.share) if freedom < 1 else 0.0
 
 
-def _generator_tariffs(market: Market, freedom: float) -> FloatArray:
+def _generator_tariffs(market: Market, matched: FloatArray, freedom: float) -> FloatArray:
+    """`matched` is the mean potential that each generator sells to in the sorted matching."""
     from scipy.optimize import isotonic_regression
 
     generators = market.generators
-    seller, buyer, share = market.sorted_matching()
-    matched = np.bincount(seller, share * market.loads.potential[buyer]) / np.bincount(
-        seller, share
-    )
     tariff = generators.potential - freedom * matched - _pro_rata_part(market, freedom)
     return isotonic_regression(tariff, weights=generators.share, increasing=False).x
 
@@ -106,9 +110,12 @@ def idle_tariffs(problem: MinMax, kind: Kind, tariff: FloatArray, at: FloatArray
     generators, loads = market.generators, market.loads
     rank = np.searchsorted(-generators.potential, -at - 2 * GRAIN)
     ahead = np.concatenate([[0.0], np.cumsum(generators.share)])
-    buyer = np.searchsorted(np.cumsum(loads.share)[:-1], ahead + GRAIN)[rank]
-    free_part = problem.freedom * loads.potential[buyer]
-    own = problem.weights[kind] * (at - free_part - _pro_rata_part(market, problem.freedom))
-    above, below = np.append(np.inf, tariff)[rank], np.append(tariff, -np.inf)[rank]
-    tied = np.append(generators.potential, -np.inf)[rank] >= at - 2 * GRAIN
-    return np.where(tied, below, np.clip(own, np.minimum(above, below), np.maximum(above, below)))
+    buyer = np.searchsorted(np.cumsum(loads.share)[:-1], ahead + GRAIN)
+    sold_at = problem.freedom * loads.potential[buyer] + _pro_rata_part(market, problem.freedom)
+    above, below = np.append(np.inf, tariff), np.append(tariff, -np.inf)
+    own = problem.weights[kind] * (at - sold_at[rank])
+    np.maximum(own, np.minimum(above, below)[rank], out=own)
+    np.minimum(own, np.maximum(above, below)[rank], out=own)
+    tied = np.flatnonzero(np.append(generators.potential, -np.inf)[rank] >= at - 2 * GRAIN)
+    own[tied] = below[rank[tied]]
+    return np.asarray(own)

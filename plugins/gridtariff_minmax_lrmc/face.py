@@ -72,7 +72,7 @@ class Face:
         self._allowed = np.ones(smaller.size, dtype=bool)
         self._pairs: IntArray = np.empty(0, dtype=np.intp)
         self._highs = self._empty_model(int(np.argmax(np.concatenate([supply, demand]))))
-        seller, buyer, _ = market.sorted_matching()
+        seller, buyer, _ = market.sorted_matching
         self._add(seller * len(demand) + buyer)
 
     def _empty_model(self, redundant_row: int) -> highspy.Highs:

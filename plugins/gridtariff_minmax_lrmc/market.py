@@ -5,7 +5,7 @@ branches drop out: what is left is the buses that sell, the buses that buy, and 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, TypeAlias
 
 import attrs
@@ -62,6 +62,7 @@ class Market:
         """The same bits whatever the order of the network's rows, so that the LP is too."""
         return attrs.evolve(self, generators=self.generators.rounded(), loads=self.loads.rounded())
 
+    @cached_property
     def sorted_matching(self) -> tuple[IntArray, IntArray, FloatArray]:
         """Generator, load and share of each trade, when both sides are matched MW for MW."""
         sold, bought = np.cumsum(self.generators.share)[:-1], np.cumsum(self.loads.share)[:-1]

@@ -166,7 +166,7 @@ class MinMaxLRMC(MarginalCost, Allocator):
         return Tables(case, steps, exchanges, self.pairs)
 
     def _of_block(self, case: Case, block: Block) -> tuple[FloatArray, FloatArray, Rows]:
-        """By bus, the block's part of the potential and of `_by_bus`; and its tables' rows."""
+        """By bus, the block's part of the potential and of `_add_point`; and its tables' rows."""
         potentials, tables = self.potential(case.network, block.flow_mw), self._tables(case)
         centred = case.power_flow.above_mean(potentials.T, block.demand_mw.T) @ block.weight
         by_bus = np.zeros((2, 2, len(centred)))
@@ -174,20 +174,22 @@ class MinMaxLRMC(MarginalCost, Allocator):
         points = block.points() if tables.are_wanted else [None] * len(block)
         for done, (point, *own) in enumerate(zip(points, *every, strict=True)):
             case.progress("scenarios", done, len(block))
-            by_bus += block.weight[done] * self._by_bus(case, point, tables, *own)
+            self._add_point(by_bus, block.weight[done], case, point, tables, *own)
         return centred, by_bus, dict(tables.rows)
 
-    def _by_bus(
+    def _add_point(
         self,
+        by_bus: FloatArray,
+        weight: float,
         case: Case,
         point: OperatingPoint | None,
         tables: Tables,
         supply_mw: FloatArray,
         demand_mw: FloatArray,
         potential: FloatArray,
-    ) -> FloatArray:
-        """The tariff and its uncertainty: each for generators and for loads, at every bus."""
-        tariffs, uncertainties = result = np.zeros((2, 2, len(potential)))
+    ) -> None:
+        """To the tariff and its uncertainty: each for generators and for loads, at every bus."""
+        tariffs, uncertainties = by_bus
         for buses, market in markets(case, supply_mw, demand_mw, potential):
             for problem in self._problems(market, case.generator_share):
                 solution = self._solve(case, problem, tables.need_factors)
@@ -200,12 +202,13 @@ class MinMaxLRMC(MarginalCost, Allocator):
                     is_idle[agents] = False
                     idle = buses.compress(is_idle[buses])
                     scaled = (potential[idle] - market.lowest) / market.spread
-                    tariffs[side, idle] = market.spread * idle_tariffs(
-                        problem, kind, tariff, scaled
+                    money = weight * market.spread
+                    np.add.at(
+                        tariffs[side], idle, money * idle_tariffs(problem, kind, tariff, scaled)
                     )
-                    tariffs[side, agents] = market.spread * tariff
-                    uncertainties[side, agents] = market.spread * uncertainty[kind]
-        return result
+                    np.add.at(tariffs[side], agents, money * tariff)
+                    if uncertainty[kind].any():
+                        uncertainties[side, agents] += money * uncertainty[kind]
 
     def _problems(self, market: Market, share: float) -> list[MinMax]:
         weights: dict[Kind, float] = {"generator": share, "load": 1 - share}

@@ -68,7 +68,7 @@ class MinMax:
 
     def by_side(self, by_agent: FloatArray) -> dict[Kind, FloatArray]:
         first = len(self.market.side(next(iter(self.weights))))
-        return dict(zip(self.weights, np.split(by_agent, [first]), strict=False))
+        return dict(zip(self.weights, (by_agent[:first], by_agent[first:]), strict=False))
 
 
 @attrs.frozen

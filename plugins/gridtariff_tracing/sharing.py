@@ -27,7 +27,9 @@ class Sharing:
         through_mw = sink_mw.ravel() + np.bincount(graph.start, mw, sink_mw.size)
         self.through_mw: FloatArray = through_mw.reshape(sink_mw.shape)
         # Flow that only circles, and reaches no sink, is nobody's.
-        drains = _reaching(graph, sink_mw.ravel() > 0)
+        drains = through_mw > 0
+        if _traps_flow(graph, mw, through_mw):
+            drains = _reaching(graph, sink_mw.ravel() > 0)
         self._per_through = np.divide(1, through_mw, np.zeros(len(drains)), where=drains)
         self._part = mw * self._per_through[graph.start]
         """By edge: its part of all that passes its start."""
@@ -45,8 +47,10 @@ class Sharing:
 
     def per_mw(self, by_branch: FloatArray) -> FloatArray:
         """What each MW of a sink bears, when each branch's amount follows its flow."""
-        graph, amount = self._graph, np.zeros(self.through_mw.size)
-        np.add.at(amount, graph.end, by_branch.take(graph.edges))
+        graph, nodes = self._graph, self.through_mw.size
+        amount = np.bincount(graph.end, by_branch.take(graph.edges), nodes).astype(
+            float, copy=False
+        )
         self._spread(amount, backwards=False)
         return np.asarray(amount * self._per_through).reshape(self.through_mw.shape)
 
@@ -80,15 +84,30 @@ def _among_the_middle(graph: Graph, values: FloatArray) -> Any:
     return sparse.csr_array((values, tuple(ends)), (len(graph.middle),) * 2)
 
 
+def _traps_flow(graph: Graph, mw: FloatArray, through_mw: FloatArray) -> bool:
+    """Whether some flow may end where nothing takes it, or circle without a way out."""
+    if not (through_mw > 0)[graph.end].all():
+        return True
+    staying_mw = _among_the_middle(graph, mw[graph.within]).sum(axis=1)
+    is_exit = staying_mw < through_mw[graph.middle] * (1 - 1e-9)
+    return not (_leading_to(graph, is_exit) | (staying_mw == 0)).all()
+
+
 def _reaching(graph: Graph, is_sink: BoolArray) -> BoolArray:
     """The nodes from which some flow leads to a sink."""
     reached, back = is_sink.copy(), graph.reversed()
     for step in back.before:
         reached[back.end[step].compress(reached[back.start[step]])] = True
-    if (found := np.flatnonzero(reached[graph.middle])).size:
-        links = _among_the_middle(back, np.ones(len(back.start[back.within])))
-        steps = csgraph.dijkstra(links, indices=found, min_only=True, unweighted=True)
-        reached[graph.middle] = np.isfinite(steps)
+    reached[graph.middle] = _leading_to(graph, reached[graph.middle])
     for step in back.after:
         reached[back.end[step].compress(reached[back.start[step]])] = True
     return reached
+
+
+def _leading_to(graph: Graph, is_goal: BoolArray) -> BoolArray:
+    """Among the middle nodes, those from which some flow leads to a goal."""
+    if not is_goal.any():
+        return is_goal
+    links = _among_the_middle(graph.reversed(), np.ones(len(graph.start[graph.within])))
+    steps = csgraph.dijkstra(links, indices=np.flatnonzero(is_goal), min_only=True, unweighted=True)
+    return np.asarray(np.isfinite(steps))

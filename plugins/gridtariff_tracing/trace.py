@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridtariff import Block, BoolArray, Case, FloatArray, Network
+from gridtariff import Block, BoolArray, Case, FloatArray, IntArray, Network
 from gridtariff_tracing.graph import Graph
 from gridtariff_tracing.sharing import Sharing
 
@@ -58,11 +58,8 @@ class Trace:
                 sink_mw, gross_mw, 1.0 * (gross_mw[::-1] <= 0), where=gross_mw > 0
             )
 
-        start, end = (
-            np.add.outer(index * len(block), np.arange(len(block)))
-            for index in (case.network.from_index, case.network.to_index)
-        )
-        up, down = np.where(forward, start, end).ravel(), np.where(forward, end, start).ravel()
+        start, end = case.network.from_index[:, None], case.network.to_index[:, None]
+        up, down = (_nodes(np.where(forward, *ends)) for ends in ((start, end), (end, start)))
         sent = received = Graph.of(up, down, sent_mw.ravel() > 0, sink_mw[0].size)
         if received_mw is not sent_mw:
             received = Graph.of(up, down, received_mw.ravel() > 0, sink_mw[0].size)
@@ -101,6 +98,13 @@ class Trace:
         mismatch_mw = self._block.supply_mw - self._block.demand_mw - left_mw
         through_mw = np.maximum(*(side.through_mw.T for side in self.sides))
         return np.asarray((np.abs(mismatch_mw) > UNBALANCED * through_mw + 0.1).any(axis=0))
+
+
+def _nodes(bus: IntArray) -> IntArray:
+    """In place, from buses with a column for each scenario."""
+    bus *= bus.shape[1]
+    bus += np.arange(bus.shape[1])
+    return bus.ravel()
 
 
 def _unless_idle(mw: FloatArray) -> FloatArray:

@@ -9,9 +9,9 @@ import numpy as np
 
 from gridtariff.dispatch.blocks import DispatchBlock, Dispatches, dispatches_of
 from gridtariff.dispatch.rule import Dispatch, DispatchRule
-from gridtariff.dispatch.supply import surplus_by, unsupplied_loads
+from gridtariff.dispatch.supply import unsupplied_loads
 from gridtariff.grid.flows import power_flow
-from gridtariff.model.arrays import BoolArray, sum_by
+from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, sum_by
 from gridtariff.model.errors import PluginError
 from gridtariff.model.network import Network, per_network
 from gridtariff.model.progress import Progress
@@ -78,7 +78,7 @@ def _check_shapes(dispatch: Dispatch, author: str, network: Network) -> None:
 
 def _check_balance(block: DispatchBlock, author: str, network: Network) -> None:
     island = power_flow(network).island
-    surplus_mw = surplus_by(island, network, block.generator_mw, block.load_mw, block.loss_mw)
+    surplus_mw = _surplus_mw(block, network, island)
     if (np.abs(surplus_mw) <= BALANCE).all():
         return
     injection_mw = network.injection_mw(block.generator_mw, block.load_mw)
@@ -87,6 +87,17 @@ def _check_balance(block: DispatchBlock, author: str, network: Network) -> None:
     if not balanced.all():
         worst = surplus_mw[~balanced][np.argmax(np.abs(surplus_mw[~balanced]))]
         raise PluginError(f"{author} leaves an island out of balance by {worst:g} MW")
+
+
+def _surplus_mw(block: DispatchBlock, network: Network, island: IntArray) -> FloatArray:
+    """By island. Going by way of the buses' injections would take three times as long."""
+    islands, (terminal, terminal_mw) = int(island.max()) + 1, network.link_terminals
+    surplus_mw = sum_by(island[network.generator_index], block.generator_mw, islands)
+    surplus_mw -= sum_by(island[network.load_index], block.load_mw, islands)
+    surplus_mw += sum_by(island[terminal], terminal_mw, islands)
+    if block.loss_mw is not None:
+        surplus_mw -= sum_by(island, np.nan_to_num(block.loss_mw), islands)
+    return surplus_mw
 
 
 def _with_dark_loads(

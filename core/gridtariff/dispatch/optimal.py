@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -15,7 +15,7 @@ from gridtariff.dispatch.infeasibility import causes
 from gridtariff.dispatch.limits import Limits
 from gridtariff.dispatch.losses import missing_resistances
 from gridtariff.dispatch.offers import Offers, Segments, cost_problems
-from gridtariff.dispatch.optimal_flow import OptimalFlow, Optimum, limits_of, secured
+from gridtariff.dispatch.optimal_flow import Optimum, RuleFlow
 from gridtariff.dispatch.rule import Dispatch
 from gridtariff.grid.flows import no_reactances
 from gridtariff.grid.outages import Outages
@@ -67,7 +67,7 @@ class OptimalDispatch(BlockRule):
                 raise SolverError(f"the dispatch of scenario '{scenario.name}': {error}") from None
             if optimum is None:
                 bounds = self._loosest(*flow.bounds(demand_mw, capacity_mw))
-                after_outages = [limit for limit in limits_of(flow).watched if limit.outage >= 0]
+                after_outages = [limit for limit in flow.limits.watched if limit.outage >= 0]
                 found = causes(network, demand_mw, bounds, after_outages)
                 raise InputError(_infeasible(scenario, found))
             yield Dispatch(
@@ -79,13 +79,15 @@ class OptimalDispatch(BlockRule):
                 cost=optimum.cost,
                 warnings=(
                     *_shedding(network, optimum),
-                    *_overloads(network, limits_of(flow), optimum),
+                    *_overloads(network, flow.limits, optimum),
                 ),
             )
 
-    def _flow(self, network: Network) -> OptimalFlow:
-        options = {"unserved_cost": self.unserved_cost, "time_limit_s": self.time_limit_s}
-        return OptimalFlow(network, losses=self.losses, pieces=None, **options)
+    def _flow(self, network: Network) -> RuleFlow:
+        return RuleFlow(network, Limits(network), **self._flow_options())
+
+    def _flow_options(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("unserved_cost", "losses", "time_limit_s")}
 
     def _loosest(self, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         return lower, upper
@@ -116,15 +118,16 @@ class SecureDispatch(OptimalDispatch):
         if self.solver != "highs":
             Solver(self.solver)
 
-    def _flow(self, network: Network) -> OptimalFlow:
+    def _flow(self, network: Network) -> RuleFlow:
         overload_cost = OVERLOAD_SHARE * self.unserved_cost if self.soft_limits else None
         limits = Limits(network, _outages(network), overload_cost)
         if self.solver == "highs" and not (self.commitment or self.reserve):
-            return secured(super()._flow(network), limits, partial(self._model, network, limits))
+            return RuleFlow(
+                network, limits, partial(self._model, network, limits), **self._flow_options()
+            )
         from gridtariff.dispatch.secure_model import SecureFlow
 
-        security = self._security(limits)
-        return SecureFlow(network, security, unserved_cost=self.unserved_cost, losses=self.losses)
+        return SecureFlow(network, self._security(limits), **self._flow_options())
 
     def _model(self, network: Network, limits: Limits, offers: Offers, segments: Segments) -> Model:
         from gridtariff.dispatch.secure_model import SecureModel

@@ -213,11 +213,19 @@ class OptimalFlow:
         return Exact(network, offers, new_model, pieces=self._pieces)
 
 
-def secured(flow: OptimalFlow, limits: Limits, sparse_model: SparseModel) -> OptimalFlow:
-    """A new flow within these limits, with a model that holds them where shift factors fail."""
-    flow._limits, flow._sparse_model = limits, sparse_model
-    return flow
+class RuleFlow(OptimalFlow):
+    """For a dispatch rule, which has its own limits and reads them afterwards.
 
+    `sparse_model` holds those limits where shift factors fail.
+    """
 
-def limits_of(flow: OptimalFlow) -> Limits:
-    return flow._limits
+    def __init__(
+        self,
+        network: Network,
+        limits: Limits,
+        sparse_model: SparseModel | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(network, **options)
+        self.limits = self._limits = limits
+        self._sparse_model = sparse_model

@@ -14,7 +14,7 @@ from gridtariff.dispatch.equations import BINDING, Program, Vertex
 from gridtariff.dispatch.exact import Exact
 from gridtariff.dispatch.limits import REACHED_MW, Limit, Limits
 from gridtariff.dispatch.offers import Offers, Segments
-from gridtariff.dispatch.optimal_flow import OptimalFlow
+from gridtariff.dispatch.optimal_flow import RuleFlow
 from gridtariff.grid.flows import BASE_MVA
 from gridtariff.grid.topology import islands
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray
@@ -229,12 +229,12 @@ def _values(variable: Any) -> FloatArray:
     return np.array([entry.value or 0.0 for entry in variable.values()])
 
 
-class SecureFlow(OptimalFlow):
+class SecureFlow(RuleFlow):
     """The optimal flow on the secure model. A MILP commits, and an LP then gives the prices."""
 
     def __init__(self, network: Network, security: Security, **options: Any) -> None:
-        super().__init__(network, **options)
-        self._security, self._limits = security, security.limits
+        super().__init__(network, security.limits, **options)
+        self._security = security
         if security.commitment:
             self._milp_segments = Segments(
                 self._offers, np.zeros(len(self._offers.bus), dtype=bool)

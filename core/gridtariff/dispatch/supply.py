@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtariff.grid.topology import islands
-from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, sum_by
+from gridtariff.model.arrays import BoolArray
 from gridtariff.model.errors import Problem, listing
 from gridtariff.model.network import Network
 
@@ -26,23 +26,6 @@ def unsupplied_loads(network: Network) -> BoolArray:
         ]
     )
     return live_load & (loads.p_mw > 0) & ~np.isin(island[network.load_index], island[sources])
-
-
-def surplus_by(
-    group: IntArray,
-    network: Network,
-    generator_mw: FloatArray,
-    load_mw: FloatArray,
-    loss_mw: FloatArray | None,
-) -> FloatArray:
-    """The net injection of groups of buses, for rows of MW on a network that is all in service."""
-    groups, (terminal, terminal_mw) = int(group.max()) + 1, network.link_terminals
-    surplus_mw = sum_by(group[network.generator_index], generator_mw, groups)
-    surplus_mw -= sum_by(group[network.load_index], load_mw, groups)
-    surplus_mw += sum_by(group[terminal], terminal_mw, groups)
-    if loss_mw is not None:
-        surplus_mw -= sum_by(group, np.nan_to_num(loss_mw), groups)
-    return surplus_mw
 
 
 def unsupplied_islands(network: Network) -> Iterator[Problem]:

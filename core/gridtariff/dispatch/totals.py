@@ -55,10 +55,11 @@ class Totals:
 
 def _signs(mw: FloatArray, hours: FloatArray) -> FloatArray:
     """The peak and the energy of each column, while it is positive and while it is negative."""
-    peaks_mw = np.maximum([mw.max(axis=0), -mw.min(axis=0)], 0)
+    rows_mw = np.ascontiguousarray(mw)  # along which the extremes are found twice as fast
+    peaks_mw = np.maximum([rows_mw.max(axis=0), -rows_mw.min(axis=0)], 0)
     energy_mwh = np.array([[1], [-1]]) * (hours @ mw) * (peaks_mw > 0)
-    both = mw[:, (peaks_mw > 0).all(axis=0)]
-    energy_mwh[:, (peaks_mw > 0).all(axis=0)] = [hours @ np.maximum(s * both, 0) for s in (1, -1)]
+    both = np.flatnonzero((peaks_mw > 0).all(axis=0))
+    energy_mwh[:, both] = [hours @ np.maximum(sign * mw[:, both], 0) for sign in (1, -1)]
     return np.array([peaks_mw + 0.0, energy_mwh + 0.0])
 
 

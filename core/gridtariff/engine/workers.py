@@ -17,7 +17,7 @@ class Workers:
     def __init__(self, jobs: int, scheduler: str | None, shared: dict[int, object]) -> None:
         """`shared` are objects by their `id`. Tasks in one worker get the same copy of each."""
         self._place = Cluster(scheduler) if scheduler else Pool(jobs)
-        self._packer, self._shared = Packer(self._place, shared), shared
+        self._packer = Packer(self._place, shared)
         self._unfinished: dict[int, tuple[bytes, str]] = {}
         self._running: dict[Future[Any], int] = {}
         self._crashes = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from gridtariff.files.workbooks.grid import NUMBER, Grid
 from gridtariff.model.errors import Problem
 
 NO_DELIMITER = "\0\0"
+_LINE = re.compile(r".*\n|.+")
 
 
 class Row(NamedTuple):
@@ -80,7 +81,8 @@ def listed_sheet(rows: Sequence[Mapping[str, Any]], required: Sequence[str]) -> 
 
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
     def records() -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        lines = (line[0] for line in _LINE.finditer(text))  # StringIO takes 4 bytes a character
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         start, known = 1, dict[str, str]()
         for record in reader:
             cells = list(map(str.strip, record))

@@ -171,15 +171,16 @@ def _data_rows(
     if sheet.file:
         sheet, said = without_notes(sheet, specs)
         warnings += said
-    cells = {n: sheet.column(n) for n, spec in specs.items() if spec.kind == "number"}
+    numeric = [n for n, spec in specs.items() if spec.kind == "number"]
     mark = layout.decimal if sheet.file else "."
-    mark = mark or decimal_mark(chain.from_iterable(cells.values()), sheet.delimiter)
-    numbers = {n: read_numbers(texts, mark) for n, texts in cells.items()}
+    mark = mark or decimal_mark(chain.from_iterable(map(sheet.column, numeric)), sheet.delimiter)
+    numbers = {n: read_numbers(sheet.column(n), mark) for n in numeric}
     if not sheet.file:
         return sheet, numbers, True
     totals = Totals(sheet, specs, numbers, known.others is not None, problems, warnings)
     kept = totals.data_rows(layout.totals)
-    numbers = {n: each._replace(values=each.values[kept]) for n, each in numbers.items()}
+    if not kept.all():
+        numbers = {n: each._replace(values=each.values[kept]) for n, each in numbers.items()}
     remarks = (*sheet.remarks, *_units_among_rows(sheet, specs, list(compress(sheet.rows, ~kept))))
     return (
         attrs.evolve(sheet, rows=list(compress(sheet.rows, kept)), remarks=remarks),

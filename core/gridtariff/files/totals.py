@@ -152,8 +152,12 @@ class Blocks:
 
     @classmethod
     def of(cls, values: FloatArray, after_gap: Sequence[bool]) -> Blocks:
-        values = np.where(np.isfinite(values), values, np.nan)
-        before = np.vstack([np.zeros(values.shape[1]), np.nancumsum(values, axis=0)])
+        """It keeps `values`, and works in place: years of hours are large."""
+        is_number = np.isfinite(values)
+        values[~is_number] = np.nan
+        before = np.zeros((len(values) + 1, values.shape[1]))
+        np.copyto(before[1:], values, where=is_number)
+        before.cumsum(axis=0, out=before)
         gap = np.maximum.accumulate(np.arange(len(values)) * np.array(after_gap)).tolist()
         return cls(values, np.ones(len(values), dtype=bool), before, gap, np.zeros(values.shape[1]))
 

@@ -138,18 +138,14 @@ class PowerFlow:
         This makes a potential independent of the slack. An island with no weight gets zeros.
         Columns of weights go with the columns of values.
         """
-        if weight_mw.ndim == 2:
-            totals_mw = sum_by(self.island, weight_mw.T, 1).T
-            means = ratio(sum_by(self.island, (by_bus * weight_mw).T, 1).T, totals_mw)
-            above = means[self.island]
-            np.subtract(by_bus, above, out=above)
-            return above if totals_mw.all() else above * (totals_mw != 0)[self.island]
-        total_mw = sum_by(self.island, weight_mw, 1)[self.island]
-        buses = np.arange(len(self.island))
-        mean: Any = sparse.csr_array((ratio(weight_mw, total_mw), (self.island, buses)))
-        centred: FloatArray = by_bus - (mean @ by_bus)[self.island]
-        centred[total_mw == 0] = 0
-        return centred
+        if weight_mw.ndim < by_bus.ndim:
+            weight_mw = weight_mw[:, None]
+        totals_mw = sum_by(self.island, weight_mw.T, 1).T
+        means = ratio(sum_by(self.island, (by_bus * weight_mw).T, 1).T, totals_mw)
+        if len(means) > 1:
+            means, totals_mw = means[self.island], totals_mw[self.island]
+        above: FloatArray = by_bus - means
+        return above if totals_mw.all() else np.where(totals_mw != 0, above, 0.0)
 
 
 class _Unknown(PowerFlow):

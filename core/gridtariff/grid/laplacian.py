@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import splu
 
 from gridtariff.model.arrays import FloatArray, IntArray
@@ -78,7 +77,8 @@ class _Sweeps:
         self._forward: list[tuple[slice, Any]] = [(span, lower[span]) for span in spans[1:]]
         self._back: list[tuple[slice, Any]] = [(span, upper[span]) for span in spans[::-1]]
         self._into_last = lower[last][:, : last.start]
-        self._dense = lower[last][:, last].toarray(), upper[last][:, last].toarray()
+        corners = (part[last][:, last].toarray() for part in (lower, upper))
+        self._inverses = [np.linalg.inv(corner + np.eye(len(corner))) for corner in corners]
         self._scale = 1 / diagonal[order, None]
         self._source = free[np.argsort(lu.perm_r)[order]]
         self._place = np.zeros(len(free) + len(grounded), dtype=np.intp)
@@ -89,15 +89,10 @@ class _Sweeps:
         x = np.asarray(right, dtype=float).take(self._source, axis=0)
         for span, rows in self._forward:
             x[span] -= rows @ x
-        last, triangular = (
-            self._last,
-            partial(solve_triangular, unit_diagonal=True, check_finite=False),
-        )
-        x[last] = triangular(
-            self._dense[0], x[last] - self._into_last @ x[: last.start], lower=True
-        )
+        last = self._last
+        x[last] = self._inverses[0] @ (x[last] - self._into_last @ x[: last.start])
         x *= self._scale
-        x[last] = triangular(self._dense[1], x[last])
+        x[last] = self._inverses[1] @ x[last]
         for span, rows in self._back:
             x[span] -= rows @ x
         angle = x.take(self._place, axis=0)

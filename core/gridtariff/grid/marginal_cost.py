@@ -75,8 +75,10 @@ class MarginalCost:
         """Money a year for one more MW from `from_bus` to `to_bus` of each branch."""
         branches = network.branches
         unit_cost = branches.annual_cost / branches.rating_mw  # eq. 2
-        loading = np.abs(flow_mw, dtype=float)
-        loading /= branches.rating_mw
-        cost: FloatArray = np.multiply(self.weight(loading), unit_cost, out=loading)
-        cost *= (flow_mw > 0).astype(np.int8) - (flow_mw < 0)  # np.sign takes twice as long
-        return cost
+        loading = flow_mw / branches.rating_mw
+        is_plain = type(self).weight is MarginalCost.weight and not self.ramp
+        if is_plain and (self.min_loading, self.max_loading) == (0, 1):
+            signed_weight = loading.clip(-1, 1, out=loading)
+        else:
+            signed_weight = self.weight(np.abs(loading)) * np.sign(flow_mw)
+        return np.asarray(np.multiply(signed_weight, unit_cost, out=signed_weight))

@@ -25,6 +25,8 @@ def sum_by(group: IntArray, values: FloatArray | BoolArray, groups: int) -> Floa
         from scipy import sparse
 
         shape = max(groups, group.max(initial=-1) + 1), len(group)
+        if shape[0] == 1:  # as with most grids' islands
+            return np.asarray(np.einsum("ij->i", values, dtype=float))[:, None]
         member: Any = sparse.csc_array((np.ones(len(group)), group, np.arange(shape[1] + 1)), shape)
         return np.asarray(member @ values.T).T
     return np.bincount(group, weights=values, minlength=groups).astype(np.float64, copy=False)

@@ -48,12 +48,14 @@ class Profile:
     def apply(self, network: Network, row: int | IntArray, mw: FloatArray) -> None:
         """Set the MW of the equipment that it covers. For several rows, `mw` has as many."""
         covered, column = self.columns(network)
-        value, own_mw = self.values[row][..., column], nominal_mw(network, self.of)[covered]
+        # Transposed, so that each piece of equipment is contiguous, as it is in `mw`.
+        value = self.values[row].T.take(column, axis=0).T.astype(float, copy=False)
+        own_mw = nominal_mw(network, self.of)[covered]
         if not self.in_mw:
-            value = value * own_mw
+            value *= own_mw
         elif self.network_mw is not None:
             base_mw = self.network_mw[column]
-            value = value * np.divide(own_mw, base_mw, np.ones(len(own_mw)), where=base_mw != 0)
+            value *= np.divide(own_mw, base_mw, np.ones(len(own_mw)), where=base_mw != 0)
         mw[..., covered] = value
 
     def columns(self, network: Network) -> tuple[IntArray, IntArray]:
