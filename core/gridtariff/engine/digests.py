@@ -5,7 +5,8 @@ from __future__ import annotations
 import base64
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from gridtariff.files.opened import FileState, state_of
 
 ABSENT = "absent"
 SITES = ("site-packages", "dist-packages")
+LARGE = ("numpy", "scipy", "pandas", "pyomo")
+NEVER_RUN = ("tests", "include")  # most of those libraries' files
 
 
 class Doubt(LookupError):
@@ -39,21 +42,23 @@ def _contents(path: str, state: FileState) -> str:
     return base64.urlsafe_b64encode(digest).decode().rstrip("=")
 
 
-def files_under(path: str | Path) -> Iterator[str]:
-    """A file itself, or all in a folder but hidden files and bytecode."""
+def files_under(path: str | Path, without: Container[str] = ()) -> Iterator[str]:
+    """A file itself, or all in a folder but hidden files, bytecode and the folders named."""
     if state_of(path):
         yield str(path)
     for folder, folders, names in os.walk(path, followlinks=True):
-        folders[:] = sorted(f for f in folders if f != "__pycache__" and not f.startswith("."))
+        shown = (f for f in folders if f != "__pycache__" and not f.startswith("."))
+        folders[:] = sorted(f for f in shown if f not in without)
         yield from (f"{folder}{os.sep}{n}" for n in sorted(names) if not n.startswith("."))
 
 
 def tree_digest(root: Path, loaded_ns: int) -> str:
     """Of a file or folder that may have been read at any time since `loaded_ns`."""
-    recorded = _recorded(root.parent, root.parent.stat().st_ctime_ns) if is_installed(root) else {}
+    recorded = _recorded(root) if is_installed(root) else {}
     texts: list[str] = []
     start = len(str(root)) - len(root.name)
-    for path in files_under(root):
+    is_large = is_installed(root) and root.name in LARGE
+    for path in files_under(root, without=NEVER_RUN if is_large else ()):
         name, state = path[start:].replace(os.sep, "/"), state_of(path)
         if state is None:
             continue
@@ -72,14 +77,17 @@ def is_installed(path: Path) -> bool:
     return any(site in path.parts for site in SITES)
 
 
+def _recorded(root: Path) -> dict[str, tuple[str, int]]:
+    """The hash of each file of an installed package, and when its list was written."""
+    own = re.compile(rf"\n({re.escape(root.name)}[^,\n]*),sha256=([^,\n]*)")
+    records = _records(root.parent, root.parent.stat().st_ctime_ns)
+    return {name: (digest, ns) for text, ns in records for name, digest in own.findall(text)}
+
+
 @lru_cache(maxsize=8)
-def _recorded(site: Path, changed_ns: int) -> dict[str, tuple[str, int]]:
-    """The hash of each installed file, and when its package's list was written."""
-    recorded = {}
-    for record in site.glob("*.dist-info/RECORD"):
-        if state := state_of(record):
-            for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
-                name, hashed, rest = line.partition(",sha256=")
-                if hashed:
-                    recorded[name] = rest.partition(",")[0], state.modified_ns
-    return recorded
+def _records(site: Path, changed_ns: int) -> list[tuple[str, int]]:
+    return [
+        ("\n" + record.read_text(encoding="utf-8", errors="replace"), state.modified_ns)
+        for record in site.glob("*.dist-info/RECORD")
+        if (state := state_of(record))
+    ]

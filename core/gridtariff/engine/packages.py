@@ -7,6 +7,7 @@ have not changed since the process started.
 from __future__ import annotations
 
 import ast
+import os
 import platform
 import sys
 import sysconfig
@@ -29,6 +30,7 @@ from gridtariff.files.opened import STUDY_FILES, FileState, state_of
 
 CLOCK_TICK_S = 0.01  # Linux rounds a process's start down to this
 LIBRARIES = ("gridtariff", "numpy", "scipy", "highspy", "pyomo", "pandas")
+_STANDARD = sysconfig.get_path("stdlib") + os.sep
 
 
 @cache
@@ -61,7 +63,7 @@ def packages_of(cls: type) -> set[str]:
 
 @lru_cache(maxsize=4096)
 def _is_standard(path: Path) -> bool:
-    return path.is_relative_to(sysconfig.get_path("stdlib")) and not is_installed(path)
+    return str(path).startswith(_STANDARD) and not is_installed(path)
 
 
 def _namespace(module: object) -> dict[str, Any]:

@@ -66,8 +66,12 @@ class HeaderSearch:
             is_one_row = header.line == header.last_line
             return matches, named, is_one_row, -header.line, len(header.headings)
 
-        candidates = [each for d, rows in heads.items() for each in self._candidates(rows, d)]
-        best = max(candidates, key=merit, default=None)
+        best: Header | None = None
+        for delimiter, rows in heads.items():
+            if best and max((len(row.cells) for row in rows), default=0) < merit(best)[0]:
+                continue  # no row has cells enough to match more columns
+            candidates = [*([best] if best else []), *self._candidates(rows, delimiter)]
+            best = max(candidates, key=merit, default=None)
         if best and any(merit(best)[:2]):
             return best
         if self.known.others and heads[likely]:
