@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from measure import report
 from years import PER_MW, YEAR_H, ZONES, timed_run
@@ -27,6 +28,17 @@ def workers() -> None:
         report(f"{rule} and {method['use']}, two workers", measured, "1.7 times", ratio >= 1.7)
 
 
+def cores() -> None:
+    """The most that two workers could gain: two cores may share their caches, or be one."""
+
+    def run(_: int) -> float:
+        return timed_run(CASE, "pro_rata", [TRACING], YEAR_H // 4).seconds
+
+    with ThreadPoolExecutor(2) as pool:
+        ratio = 2 * run(0) / max(pool.map(run, range(2)))
+    print(f"two separate runs at once: {ratio:.2f} times as fast as one after the other")
+
+
 def ten_years() -> None:
     one, ten = (timed_run(CASE, "pro_rata", [NODAL, MW_MILE], n * YEAR_H) for n in (1, 10))
     ratio, profiles_gb = ten.seconds / one.seconds, 9 * YEAR_H * 2 * ZONES * 8 / 1e9
@@ -37,5 +49,5 @@ def ten_years() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("study", "workers", "ten_years"):
+    for name in sys.argv[1:] or ("study", "workers", "cores", "ten_years"):
         globals()[name]()
