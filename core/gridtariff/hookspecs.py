@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 hookspec = pluggy.HookspecMarker("gridtariff")
 hookimpl = pluggy.HookimplMarker("gridtariff")
+"""The decorator that marks a plugin's function as a hook."""
 
 
 @hookspec

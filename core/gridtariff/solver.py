@@ -38,6 +38,7 @@ class Outcome:
     status: Literal["optimal", "feasible", "infeasible", "failed"]
     """`feasible` is a solution that a limit kept from being proved optimal."""
     reason: str
+    """The solver's own word for how it ended."""
     bound: float = -math.inf
     """The least that the objective can be."""
 

@@ -29,6 +29,7 @@ class Limit(NamedTuple):
     factor: float = 0.0
 
     def name(self, network: Network) -> str:
+        """The branch's id, and the outage's if there is one, for a message."""
         ids = network.branches.id
         return f"{ids[self.branch]}" + (
             f" after losing {ids[self.outage]}" if self.outage >= 0 else ""

@@ -25,9 +25,12 @@ class Problem:
     """One fault in the input. A study fills in `file` and `place` where they are left empty."""
 
     cause: str
+    """What is wrong."""
     fix: str
+    """What the user can do about it."""
     file: str = attrs.field(default="", kw_only=True)
     place: str = attrs.field(default="", kw_only=True)
+    """Where in the file, such as a line and a column."""
 
     def __str__(self) -> str:
         where = ", ".join(part for part in (self.file, self.place) if part)
@@ -50,6 +53,7 @@ class InputError(GridTariffError):
     def __init__(self, *problems: Problem, draft: Any = None) -> None:
         super().__init__(*problems)
         self.problems = problems
+        """A `Problem` for each cause."""
         self.draft = draft
 
     def __reduce__(self) -> tuple[Any, ...]:

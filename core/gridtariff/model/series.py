@@ -30,6 +30,7 @@ class TimeSeries:
     """In place of a generator's `p_mw`, for `given` dispatch."""
 
     def problems(self) -> Iterator[Problem]:
+        """Values that are missing, negative hours, and names that repeat."""
         tables = ({"hours": self.hours}, self.load_mw, self.availability, self.output_mw)
         faulty = [
             name

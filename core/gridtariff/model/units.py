@@ -7,13 +7,17 @@ from typing import Literal, TypeAlias
 import attrs
 
 UnitName: TypeAlias = Literal["MW", "kW", "MW.month", "kW.month", "kW.day"]
+"""A key of `UNITS`."""
 
 
 @attrs.frozen
 class Unit:
+    """One unit of tariffs."""
+
     column: str
     """The heading of tariffs in this unit, in results and in users' tables."""
     words: str
+    """Such as "per kW and year"."""
     per_mw_year: float
     """How many of it make one MW for a year."""
 
@@ -25,3 +29,4 @@ UNITS: dict[UnitName, Unit] = {
     "kW.month": Unit("tariff_per_kw_month", "per kW and month", 12_000.0),
     "kW.day": Unit("tariff_per_kw_day", "per kW and day", 365_000.0),
 }
+"""The units in which tariffs can be shown, by the name that a study gives."""

@@ -75,18 +75,22 @@ class Block:
 
     @cached_property
     def user_mw(self) -> FloatArray:
+        """What each user generates or takes, with a row for each point."""
         return read_only(self._users.power_mw(self._matrices.generator_mw, self._matrices.load_mw))
 
     @cached_property
     def supply_mw(self) -> FloatArray:
+        """Gross power into each bus, with a row for each point."""
         return _gross_mw(self._network, self._matrices, sign=1)
 
     @cached_property
     def demand_mw(self) -> FloatArray:
+        """Gross power out of each bus, with a row for each point."""
         return _gross_mw(self._network, self._matrices, sign=-1)
 
     @cached_property
     def flow_mw(self) -> FloatArray:
+        """The flow on each branch, with a row for each point."""
         return read_only(power_flow(self._network).flow_mw((self.supply_mw - self.demand_mw).T).T)
 
     def points(self) -> Iterator[OperatingPoint]:

@@ -17,7 +17,9 @@ class Users:
     """The payers, generators first. A unit that both generates and pumps is there twice."""
 
     id: TextArray = attrs.field(converter=read_only)
+    """Unique on its side, within a billing period."""
     bus: TextArray = attrs.field(converter=read_only)
+    """The id of the user's bus."""
     bus_index: IntArray = attrs.field(converter=read_only)
     """The position of the user's bus in `network.buses`."""
     is_generator: BoolArray = attrs.field(converter=read_only)

@@ -17,6 +17,7 @@ SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def sheet_names(path: Path) -> list[str]:
+    """The names of a workbook's sheets."""
     with _reading(path) as reader:
         return list(reader.sheet_names(path))
 
