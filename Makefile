@@ -5,7 +5,7 @@ STUDY ?= configs/ieee118.toml
 # Tests start many processes: each should find bytecode, and none needs a thread for every core.
 QUICKLY = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: run test test-slow lint format docs benchmarks
+.PHONY: run test test-slow lint format docs site benchmarks
 
 run: $(VENV)/has-gridtariff
 	$(BIN)/gridtariff run $(STUDY)
@@ -28,6 +28,11 @@ format: $(VENV)/has-lint
 
 docs: $(VENV)/has-gridtariff
 	$(BIN)/python docs/update_tables.py
+
+site: $(VENV)/has-docs
+	rm -rf docs/_build
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site --doctree-dir docs/_build/doctrees . docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 benchmarks: $(VENV)/has-slow
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit; done
