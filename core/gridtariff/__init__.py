@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gridtariff.files.csv_file import write_csv
     from gridtariff.files.reader import Reader, Source
     from gridtariff.files.table import TableFormat, TableLayout, read_table
     from gridtariff.files.text import check_file, read_text
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from gridtariff.model.units import UNITS
     from gridtariff.pipeline.check import check
     from gridtariff.pipeline.explain import explain
+    from gridtariff.pipeline.reopening import read_results
     from gridtariff.pipeline.run import run
     from gridtariff.pool import process_pool
     from gridtariff.pricing.allocator import Adjustment, Allocation, Allocator, Bills, Chart
@@ -42,12 +44,12 @@ if TYPE_CHECKING:
     from gridtariff.pricing.case import Account, Case
     from gridtariff.pricing.point import Block, OperatingPoint
     from gridtariff.pricing.wrappers import FullSignal
-    from gridtariff.results.csv_file import write_csv
     from gridtariff.results.results import Results, Writer
     from gridtariff.scaffold import new_plugin
     from gridtariff.solver import Solver
     from gridtariff.study.catalogue import init, methods
     from gridtariff.study.conversion import convert
+    from gridtariff.study.editing import Study, read_study
     from gridtariff.study.source import read_network
 
 __all__ = [
@@ -87,6 +89,7 @@ __all__ = [
     "Solver",
     "SolverError",
     "Source",
+    "Study",
     "StudyWarning",
     "TableFormat",
     "TableLayout",
@@ -105,6 +108,8 @@ __all__ = [
     "postage_stamp",
     "process_pool",
     "read_network",
+    "read_results",
+    "read_study",
     "read_table",
     "read_text",
     "run",
@@ -117,7 +122,7 @@ _HOMES = {
     "files.reader": "Reader Source",
     "files.table": "TableFormat TableLayout read_table",
     "files.workbooks": "sheet_names",
-    "results.csv_file": "write_csv",
+    "files.csv_file": "write_csv",
     "study.conversion": "convert",
     "files.text": "check_file read_text",
     "hookspecs": "hookimpl",
@@ -146,7 +151,9 @@ _HOMES = {
     "pipeline.check": "check",
     "results.results": "Results Writer",
     "pipeline.explain": "explain",
+    "pipeline.reopening": "read_results",
     "pipeline.run": "run",
+    "study.editing": "Study read_study",
     "study.source": "read_network",
 }
 

@@ -100,11 +100,12 @@ class LTMP(Options, Allocator):
         return _allocation(case, searches, found, years, pricing, notes)
 
     def not_claimed(self) -> dict[str, str]:
-        return {
-            "money_unit": (
-                "investments and unserved_cost are options, which the check does not scale"
-            )
+        reasons = {
+            "money_unit": "investments and unserved_cost are options that the check does not scale"
         }
+        if self.load_growth:
+            reasons["at_bus"] = "an indicative tariff is for one MW that does not grow as loads do"
+        return reasons
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> dict[str, float]:
         row, mw = (
@@ -178,6 +179,8 @@ def _allocation(
         "totals": tables.totals_table(first, recovery, paid, case.revenue),
         "plans": tables.plans_table(searches, found),
         "prices": tables.price_table(horizon, years, pricing.parts),
+        "circuits": tables.circuit_table(horizon, first.plan),
+        "years": tables.year_table(horizon),
     }
     if len(found) > 1:
         own["alternatives"] = tables.alternatives_table(found)

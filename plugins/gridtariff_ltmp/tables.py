@@ -28,6 +28,34 @@ def plan_table(horizon: Horizon, plan: Plan) -> Columns:
     }
 
 
+def circuit_table(horizon: Horizon, plan: Plan) -> Columns:
+    """Each new circuit as a branch, with its annuity."""
+    built, kind = plan.cumsum(axis=0), horizon.circuit_candidate
+    exists = horizon.circuit_number < built[:, kind]
+    new = np.flatnonzero(exists[-1])
+    circuits = horizon.network.branches.take(len(horizon.existing.branches) + new)
+    names = "id from_bus to_bus x_pu r_pu tap shift_deg rating_mw emergency_mw"
+    return {
+        "period": horizon.period_names[exists.argmax(axis=0)[new]],
+        "candidate": horizon.candidates.id[kind[new]],
+        **{name: circuits.cells(name) for name in names.split()},
+        "annual_cost": horizon.annuity[kind[new]],
+    }
+
+
+def year_table(horizon: Horizon) -> Columns:
+    """What each year's operation assumes."""
+    options, later = horizon.options, np.arange(horizon.options.periods)
+    return {
+        "period": horizon.period_names,
+        "load_factor": (1.0 + options.load_growth) ** later,
+        "capacity_factor": (1.0 + options.generation_growth) ** later,
+        "discount": horizon.discount,
+        "unserved_cost": options.unserved_cost,
+        "losses": options.losses,
+    }
+
+
 def price_table(horizon: Horizon, years: Sequence[Year], parts: FloatArray) -> Columns:
     buses, (operation, investment) = horizon.network.buses.id, parts
     return {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
@@ -35,6 +35,12 @@ class HtmlReport(Writer):
     unasked_up_to_rows: ClassVar[int] = 60_000
 
     title: str = option("Transmission tariffs", help="The heading of the report.")
+
+    @classmethod
+    def plots(cls) -> dict[str, Callable[..., Any]]:
+        from gridtariff_reports.figures import FIGURES
+
+        return FIGURES
 
     def write(self, results: Results, folder: Path) -> None:
         import jinja2

@@ -106,11 +106,11 @@ def _case(results: Results, name: str, rows: pd.DataFrame, most: int) -> dict[st
         "name": name,
         **{key: who[key].tolist() for key in ("kind", "user", "bus")},
         "methods": methods,
-        "sweeps": _sweeps(results, rows),
+        "sweeps": sweep_curves(results, rows),
     }
 
 
-def _sweeps(results: Results, rows: pd.DataFrame) -> list[dict[str, Any]]:
+def sweep_curves(results: Results, rows: pd.DataFrame) -> list[dict[str, Any]]:
     """The signal is the slope of a variant's tariffs against those of the most dispersed one."""
     curves = []
     for sweep, variants in results.record["sweeps"].items():

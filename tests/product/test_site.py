@@ -20,19 +20,6 @@ NAMES = [(module, name) for module in MODULES for name in import_module(module).
 NAMES += [(hookspecs.__name__, name) for name in dir(hookspecs) if name.startswith("gridtariff_")]
 METHODS = sorted(ROOT.glob("docs/methods/*.md"))
 # These still lack a docstring. Add none.
-UNDOCUMENTED = {
-    "BoolArray",
-    "CHECKS",
-    "Case.power_flow",
-    "Case.users",
-    "Explanation",
-    "FloatArray",
-    "GRIDS",
-    "IntArray",
-    "Method",
-    "Results.warnings",
-    "TextArray",
-}
 
 
 def test_every_public_name_method_and_property_has_a_docstring(monkeypatch):
@@ -47,7 +34,7 @@ def test_every_public_name_method_and_property_has_a_docstring(monkeypatch):
         for member in entry.members
         if member.kind != "attribute" and not member.doc
     }
-    assert sorted(missing - UNDOCUMENTED) == []
+    assert sorted(missing) == []
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gridtariff.engine.digests import ABSENT, Doubt, file_digest
@@ -65,6 +66,9 @@ class Fingerprints:
             data = f"{value.dtype}{value.shape}".encode() + _array_bytes(value)
         elif isinstance(value, sparse.csr_array):
             data = self._bytes([value.shape, value.data, value.indices, value.indptr])
+        elif isinstance(value, pd.DataFrame):
+            columns = [(name, column.to_numpy()) for name, column in value.items()]
+            data = self._bytes([value.index.to_numpy(), columns])
         elif isinstance(value, Path):
             inside = [file_digest(value)] if value.is_file() else sorted(value.glob("*"))
             data = self._bytes([value.name, *inside])

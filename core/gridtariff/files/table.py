@@ -12,6 +12,7 @@ import numpy as np
 
 from gridtariff.files import workbooks
 from gridtariff.files.cells import Numbers, read_labels, read_numbers
+from gridtariff.files.frames import FrameFiles
 from gridtariff.files.header import HeaderSearch
 from gridtariff.files.headings import Known, column_name, header_problems, name_columns
 from gridtariff.files.mentions import Force, mentions
@@ -22,6 +23,7 @@ from gridtariff.files.sheet import Remark, Row, Sheet, listed_sheet
 from gridtariff.files.targets import Target
 from gridtariff.files.text import read_text
 from gridtariff.files.totals import Totals
+from gridtariff.model.arrays import is_frame
 from gridtariff.model.errors import SPREADSHEET_DATE, InputError, Problem, listing, suggest
 from gridtariff.model.options import option
 from gridtariff.model.table import ROWS_NAMED, Column, Origin
@@ -84,13 +86,18 @@ def read_table(
     *,
     others: Column | None = None,
 ) -> TableData:
-    """Read a CSV file or a workbook, however it was saved; or rows that a study lists itself.
+    """Read a CSV file or a workbook, however it was saved; a DataFrame; or a study's own rows.
 
     With `others`, every further column is read as that, under its heading as written.
     Raises `InputError` if the file or a required column is missing. Faulty cells are returned as
     problems, so that the caller can report them together with its own.
     """
-    layout = _layout(form)
+    layout, files = _layout(form), FrameFiles()
+    if is_frame(source):
+        source, layout = (
+            files.file(source, "table"),
+            attrs.evolve(layout, decimal=".", encoding=None),
+        )
     known = Known(columns, layout.columns if isinstance(source, Path) else {}, others)
     sheet, warnings = open_sheet(source, known, layout)
     return interpret(sheet, known, layout, warnings)

@@ -46,6 +46,7 @@ class PowerFlow:
             (np.ones(buses), (node, np.arange(buses))), (nodes, buses)
         )
         self._flow_per_angle = incidence(node[start], node[end], b, nodes)
+        self._angle_weight = sparse.csr_array(self._flow_per_angle.T)
         self._tie_incidence = incidence(start, end, tie.astype(float), buses)
         self._ties = Laplacian(self._tie_incidence, tie.astype(float), node) if tie.any() else None
         try:
@@ -127,10 +128,10 @@ class PowerFlow:
         It is zero at the first bus of each island, so only differences within an island matter.
         """
         if not self._ties:
-            return self._grid.solve(self._flow_per_angle.T @ weight)
+            return self._grid.solve(self._angle_weight @ weight)
         in_node = self._ties.solve(self._tie_incidence.T @ weight)
         weight = weight - self._incidence @ in_node
-        return self._grid.solve(self._flow_per_angle.T @ weight)[self._node] + in_node
+        return self._grid.solve(self._angle_weight @ weight)[self._node] + in_node
 
     def above_mean(self, by_bus: FloatArray, weight_mw: FloatArray) -> FloatArray:
         """Values by bus, or columns of them, less their weighted mean over the bus's island.

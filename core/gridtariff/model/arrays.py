@@ -1,14 +1,19 @@
-"""Array types, and the two array idioms used everywhere."""
+"""Array types, and the array idioms used everywhere."""
 
+import sys
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 FloatArray: TypeAlias = NDArray[np.float64]
+"""A NumPy array of numbers."""
 IntArray: TypeAlias = NDArray[np.intp]
+"""A NumPy array of positions."""
 BoolArray: TypeAlias = NDArray[np.bool_]
+"""A NumPy array of flags, such as a mask of rows."""
 TextArray: TypeAlias = NDArray[np.object_]
+"""A NumPy array of Python strings."""
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
@@ -17,6 +22,12 @@ def read_only(array: _Array) -> _Array:
     """Lock an array that several methods will share."""
     array.setflags(write=False)
     return array
+
+
+def is_frame(value: object) -> bool:
+    """Whether it is a DataFrame or a Series, without importing pandas to find out."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
 def sum_by(group: IntArray, values: FloatArray | BoolArray, groups: int) -> FloatArray:

@@ -12,6 +12,7 @@ import numpy as np
 from attrs import field
 
 from gridtariff.model.arrays import BoolArray, FloatArray, TextArray
+from gridtariff.model.cost_curve import convex_curve
 from gridtariff.model.errors import Problem
 from gridtariff.model.table import Column, Table, column, flags, numbers, texts
 
@@ -238,6 +239,18 @@ class Generators(Table):
         converter=flags,
         metadata=column("flag", "False holds it at `p_mw` under `opf` and `scopf`."),
     )
+
+    def cost_per_h(self, mw: FloatArray) -> FloatArray:
+        """What each unit costs while it is on and gives these MW. Rows of MW give rows."""
+        cost = (
+            self.no_load_cost + (np.nan_to_num(self.marginal_cost) + self.quadratic_cost * mw) * mw
+        )
+        for unit in np.flatnonzero(self.cost_curve != ""):
+            corner_mw, money = convex_curve(self.cost_curve[unit])
+            slopes = np.diff(money) / np.diff(corner_mw)
+            lines = money[:-1] + slopes * (mw[..., unit, None] - corner_mw[:-1])
+            cost[..., unit] = lines.max(axis=-1)
+        return np.asarray(cost)
 
     def _id_stems(self) -> Iterable[str]:
         return map("G{}".format, self.bus)

@@ -3,21 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, wraps
+from functools import cached_property, partial, wraps
 from itertools import repeat
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
 
-from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, read_only, sum_by
+from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, is_frame, read_only, sum_by
 from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
 from gridtariff.model.errors import InputError, Problem
+from gridtariff.model.notebook import heading, listed
 from gridtariff.model.series import TimeSeries
 from gridtariff.model.table import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 T = TypeVar("T")
+
+
+def _taking_frames(cls: type, fields: list[Any]) -> list[Any]:
+    """Each table's field gets a converter for DataFrames."""
+    tables = {kind.__name__: kind for kind in (Branches, Buses, Generators, Links, Loads)}
+    return [
+        field.evolve(converter=partial(_as_table, tables[field.type]))
+        if field.type in tables
+        else field
+        for field in fields
+    ]
+
+
+def _as_table(kind: type[Table], given: Any) -> Any:
+    return kind.from_frame(given) if is_frame(given) else given
 
 
 def _no_links() -> Links:
@@ -30,11 +49,12 @@ def _buses_at_ends(network: Network) -> Buses:
     return Buses(id=[bus for bus in dict.fromkeys(ends.tolist()) if bus])
 
 
-@attrs.frozen(eq=False, kw_only=True, repr=False)
+@attrs.frozen(eq=False, kw_only=True, repr=False, field_transformer=_taking_frames)
 class Network:
     """A grid as it was given. It is checked when made, and an edit returns a new one.
 
-    Without `buses`, the buses are the ends of the branches and links.
+    Each table may be given as a DataFrame. Without `buses`, the buses are the ends of the branches
+    and links.
     """
 
     branches: Branches
@@ -64,6 +84,15 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network: {', '.join(f'{len(t)} {name}' for name, t in self.tables.items())}>"
+
+    def _repr_html_(self) -> str:
+        shown = (table._repr_html_() for table in self.tables.values() if len(table))
+        folded = "".join(shown).replace("<details open>", "<details>")
+        return heading(repr(self).strip("<>")) + folded + listed("Warnings", self.warnings)
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """The five tables by name, as copies. `Network(**frames)` is the way back."""
+        return {name: table.to_frame() for name, table in self.tables.items()}
 
     @property
     def tables(self) -> dict[str, Table]:

@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from gridtariff.model.arrays import BoolArray, FloatArray, IntArray, TextArray, read_only
 from gridtariff.model.errors import InputError, Problem, listing, suggest
+from gridtariff.model.notebook import titled
 from gridtariff.model.options import Bounds, Identifier
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ROWS_NAMED = 5  # rows with the same fault that get a message each; the rest share one
 FLAGS = dict.fromkeys(("", "1", "true", "yes", "y", "on"), True) | dict.fromkeys(
@@ -153,6 +157,25 @@ class Table:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self)} rows>"
 
+    def _repr_html_(self) -> str:
+        frame = self.to_frame()
+        telling = [name for name in frame if not _is_untouched(self, str(name))]
+        return titled(repr(self).strip("<>"), frame[telling])
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy as a DataFrame, indexed by `id`, with any further columns last."""
+        import pandas as pd
+
+        names = sorted(self.columns(), key=lambda name: not self.columns()[name].required)
+        return pd.DataFrame({n: self.cells(n).copy() for n in (*names, *self.extra)}).set_index("id")
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        """Read and checked as a file of these columns would be. Any others become `extra`."""
+        from gridtariff.files.frames import equipment_columns
+
+        return cls(**equipment_columns(frame, cls.__name__.lower(), cls.columns()))
+
     def cells(self, name: str) -> Any:
         """A column by its name, be it the table's own or a further one."""
         return self.extra[name] if name in self.extra else getattr(self, name)
@@ -229,6 +252,16 @@ class Table:
                 outside = np.isfinite(cells) & np.logical_not(bounds.hold(cells))
                 cause = f"has {name} {{value}}"
                 yield from self.problems(outside, name, cause, f"give a number {bounds}")
+
+
+def _is_untouched(table: Table, name: str) -> bool:
+    """Whether a column holds only what it would if it had been left out."""
+    spec, cells = table.columns().get(name), table.cells(name)
+    if spec is None or spec.required:
+        return False
+    if spec.kind == "number":
+        return bool((np.isnan(cells) | (cells == spec.empty)).all())
+    return bool(cells.all() if spec.kind == "flag" else not cells.any())
 
 
 def _fill_ids(ids: TextArray, stems: Iterable[str]) -> TextArray:

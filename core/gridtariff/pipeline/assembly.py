@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import attrs
 
@@ -10,19 +11,27 @@ from gridtariff.comparison import measures
 from gridtariff.model.units import UNITS
 from gridtariff.pipeline.cases import Cases
 from gridtariff.pipeline.parts import Log, Part
+from gridtariff.pipeline.qualities import Qualities
 from gridtariff.pipeline.record import make_record
+from gridtariff.pipeline.reopening import Source, figures_of
 from gridtariff.pipeline.warnings import all_warnings
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case
 from gridtariff.results import bill_tables
 from gridtariff.results.operating_tables import operating_tables
 from gridtariff.results.results import Results
+from gridtariff.study.editing import Study
 
 MOST_WINNERS_ROWS = 50_000  # unless a baseline is chosen
 
 
 def assemble(
-    cases: Cases, every: Sequence[Billed], log: Log, inputs: list[dict[str, str]]
+    cases: Cases,
+    every: Sequence[Billed],
+    qualities: Qualities,
+    log: Log,
+    inputs: list[dict[str, str]],
+    out: Path | None,
 ) -> Results:
     study = cases.study
     operating, left_out = operating_tables(_shown(cases, every), attrs.asdict(study.output))
@@ -30,10 +39,11 @@ def assemble(
     baseline = study.compare.baseline or study.methods[0].name
     lists_winners = study.compare.baseline or len(tariffs) <= MOST_WINNERS_ROWS
     charts = {method.name: tuple(method.allocator.instance.charts) for method in study.methods}
-    warnings = all_warnings(cases, every, left_out)
+    warnings = all_warnings(cases, every, [*left_out, *qualities.warnings])
+    record = make_record(study, inputs, warnings, missing=_missing(every, log), reused=log.reused)
     return Results(
         tariffs=tariffs,
-        summary=measures.summary(every, baseline),
+        summary=qualities.added_to(measures.summary(every, baseline)),
         indicative=bill_tables.stacked(map(bill_tables.indicative, every)),
         winners=measures.winners(every, baseline) if lists_winners else None,
         correlation=measures.correlation(every),
@@ -41,14 +51,15 @@ def assemble(
             tariffs, study.compare.cases or [g.name for g in study.cases]
         ),
         **operating,
+        **qualities.tables,
         tables=bill_tables.method_tables(every),
         charts={billed.method: charts[billed.method] for billed in every},
         networks={grid.name: grid.network for grid in study.cases},
-        record=make_record(
-            study, inputs, warnings, missing=_missing(every, log), reused=log.reused
-        ),
+        record=record,
         writers=study.writers,
         inputs=tuple(path.resolve() for path in study.document.inputs),
+        figures=figures_of(study.registry),
+        source=Source(record, out, Study(study.document.data, study.document.folder)),
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -25,10 +25,11 @@ from gridtariff.pipeline.parts import Log, Part
 from gridtariff.pricing.case import Case
 from gridtariff.pricing.rent import has_prices, net_of_rent
 from gridtariff.study.case_grids import CaseGrid
-from gridtariff.study.config import Study
+from gridtariff.study.config import CheckedStudy
 from gridtariff.study.document import Key
 from gridtariff.study.methods import Method
 from gridtariff.study.sections import Choice
+from gridtariff.study.tariff import Tariff
 
 CaseKey: TypeAlias = tuple[str, Key]
 """A case's name, and the place in the study of the rule that dispatches it."""
@@ -38,13 +39,27 @@ CaseKey: TypeAlias = tuple[str, Key]
 class Cases:
     """Each case under each of the study's dispatch rules, but for those that failed."""
 
-    study: Study
+    study: CheckedStudy
     dispatched: dict[CaseKey, Case]
     samples: dict[CaseKey, Case | GridTariffError]
     """The same on real hours, to check a reduced year's rent and billed MW."""
+    _on_terms: dict[tuple[CaseKey, str], Case] = attrs.field(factory=dict)
 
     def given_to(self, method: Method, name: str) -> Case | None:
-        return self.dispatched.get((name, self.study.rule_of(method).key))
+        """Under its terms. Methods with the same dispatch and terms get one object, and share."""
+        key, tariff = (name, self.study.rule_of(method).key), self.study.tariff_of(method)
+        case, has_rent = (
+            self.dispatched.get(key),
+            (name, self.study.dispatch.key) in self.dispatched,
+        )
+        if case is None or (tariff.deduct_rent and not has_rent):
+            return None
+        if (key, repr(tariff)) not in self._on_terms:
+            if tariff != self.study.tariff:
+                case = attrs.evolve(case, **_fields_of(tariff))
+            net = net_of_rent(case, self.rent_source(case)) if tariff.deduct_rent else case
+            self._on_terms[key, repr(tariff)] = net
+        return self._on_terms[key, repr(tariff)]
 
     def rent_source(self, case: Case) -> Case:
         """Whose rent the study deducts: that of `[dispatch]`, and if it has none, the case's."""
@@ -52,7 +67,7 @@ class Cases:
         return common if has_prices(common) else case
 
 
-def dispatch_cases(study: Study, engine: Engine, log: Log) -> Cases:
+def dispatch_cases(study: CheckedStudy, engine: Engine, log: Log) -> Cases:
     every = [(grid, rule) for grid in study.cases for rule in study.rules]
     cases = Cases(study, {}, {})
     for (name, key), case in _dispatched(every, study.scenarios, engine, log).items():
@@ -60,27 +75,25 @@ def dispatch_cases(study: Study, engine: Engine, log: Log) -> Cases:
             log.fail(Part(name), key, case)
         else:
             cases.dispatched[name, key] = case
-    if study.tariff.deduct_rent:
-        cases = _net_of_rent(cases)
     if study.sample:
+        bills_peaks = any(study.tariff_of(method).billing == "peak" for method in study.methods)
         checked = [
             (grid, rule)
             for grid, rule in every
             if (reduced := cases.dispatched.get((grid.name, rule.key)))
-            and (study.tariff.billing == "peak" or has_prices(reduced))
+            and (bills_peaks or has_prices(reduced))
         ]
         cases.samples.update(_dispatched(checked, study.sample, engine, log))
     return cases
 
 
-def _net_of_rent(cases: Cases) -> Cases:
-    """A case whose `[dispatch]` failed has no known rent, so no method can bill it."""
-    net = {
-        key: net_of_rent(case, cases.rent_source(case))
-        for key, case in cases.dispatched.items()
-        if (case.name, cases.study.dispatch.key) in cases.dispatched
+def _fields_of(tariff: Tariff) -> dict[str, Any]:
+    return {
+        "generator_share": tariff.generator_share,
+        "methods_may_deduct": tariff.deduct_rent is None,
+        "billing": tariff.billing,
+        "terms": tariff.terms,
     }
-    return attrs.evolve(cases, dispatched=net)
 
 
 def _dispatched(
@@ -153,8 +166,8 @@ class _Year:
         else:
             self._whole = done.result
 
-    def case(self, study: Study) -> Case:
-        network, scenarios, tariff = self._network, self._scenarios, study.tariff
+    def case(self, study: CheckedStudy) -> Case:
+        network, scenarios = self._network, self._scenarios
         if self._whole is None:
             schedule = Schedule(tuple(self._pieces), network, scenarios, self._tally.totals())
         else:
@@ -164,13 +177,11 @@ class _Year:
             network=network,
             scenarios=scenarios,
             revenue=self.grid.revenue,
-            generator_share=tariff.generator_share,
-            methods_may_deduct=tariff.deduct_rent is None,
-            billing=tariff.billing,
+            rule=self.rule.instance,
             dispatches=schedule,
-            terms=tariff.terms,
             progress=self._engine.progress,
             fold=self._engine.fold,
+            **_fields_of(study.tariff),
         )
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 from warnings import warn
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from gridtariff.comparison.explanation import COLUMNS, bus_rows, user_rows
@@ -18,13 +19,16 @@ from gridtariff.pipeline.cases import dispatch_cases
 from gridtariff.pipeline.methods import allocate, bill
 from gridtariff.pipeline.parts import Log, open_engine
 from gridtariff.pricing.billing import Billed
-from gridtariff.study.config import Study, load_study
+from gridtariff.results.results import Results, source_of
+from gridtariff.study.config import CheckedStudy, load_study
 from gridtariff.study.document import StudyLike
 from gridtariff.study.methods import Method
 
+SAME = 1e-6  # of the largest tariff
+
 
 def explain(
-    study: StudyLike,
+    study: StudyLike | Results,
     user: str | None = None,
     *,
     bus: str | None = None,
@@ -39,8 +43,13 @@ def explain(
     `part` is `branch`, `other`, `stamp` or `adjustment`. With `bus` in place of `user`, there is
     one row `indicative` for each method that has a tariff for a small new user there. `out` is
     the output folder of an earlier run, whose finished parts save work.
+
+    Given results, it computes from their study again, and stops if that now gives other tariffs.
     """
-    loaded = load_study(study)
+    if isinstance(study, Results):
+        loaded, out = source_of(study).study(), out or source_of(study).out
+    else:
+        loaded = load_study(study)
     if (user is None) == (bus is None):
         raise InputError(Problem("there must be either a user or a bus to explain", "name one"))
     loaded, name = _narrowed(loaded, case, method), str(bus if user is None else user)
@@ -60,6 +69,8 @@ def explain(
         every = bill(cases, allocate(cases, engine, log), log)
         if error := log.error():
             raise error
+        if isinstance(study, Results):
+            _check_unchanged(study, [b for b in every if method in (None, b.method)])
         rows = [row for b in every if method in (None, b.method) for row in rows_of(b)]
     table = pd.DataFrame([row for row in rows if kind in (None, row[4])], columns=COLUMNS)
     if table.empty and bus is None:
@@ -71,7 +82,17 @@ def explain(
     return _with_charges(table, UNITS[loaded.tariff.unit])
 
 
-def _narrowed(study: Study, case: str, method: str | None) -> Study:
+def _check_unchanged(results: Results, every: list[Billed]) -> None:
+    rows = results.tariffs
+    for billed in every:
+        own = (rows["method"] == billed.method) & (rows["case"] == billed.case.name)
+        then, now = rows.loc[own, "tariff"].to_numpy(), billed.tariff
+        if then.shape != now.shape or np.abs(now - then).max() > SAME * np.abs(then).max():
+            cause = f"the study no longer gives the tariffs of '{billed.method}' in these results"
+            raise InputError(Problem(cause, "run it again, and explain the new results"))
+
+
+def _narrowed(study: CheckedStudy, case: str, method: str | None) -> CheckedStudy:
     grids = tuple(grid for grid in study.cases if grid.name == case)
     if not grids:
         fix = suggest(case, (grid.name for grid in study.cases))
@@ -86,14 +107,14 @@ def _check_name(network: Network, name: str, *, is_bus: bool) -> None:
         raise InputError(Problem(cause, suggest(name, known)))
 
 
-def _with_what_it_needs(study: Study, name: str | None) -> list[Method]:
+def _with_what_it_needs(study: CheckedStudy, name: str | None) -> list[Method]:
     names = [method.name for method in study.methods]
     if name is not None and name not in names:
         raise InputError(Problem(f"the study has no method '{name}'", suggest(name, names)))
     wanted = {name} if name else set(names)
     for method in reversed(study.methods):
         if method.name in wanted:
-            wanted.update(*(step.instance.needs() for step in method.adjustments))
+            wanted.update(method.needs())
     return [method for method in study.methods if method.name in wanted]
 
 

@@ -23,18 +23,38 @@ from gridtariff.results.results import OPTIONAL_COLUMNS, TARIFF_COLUMNS
 from gridtariff.study.methods import Method
 
 
-def _parts(cases: Cases) -> Iterator[tuple[Part, Method, Case]]:
+def _parts(
+    cases: Cases, allocations: Mapping[Part, Allocation]
+) -> Iterator[tuple[Part, Method, Case]]:
+    """Those that have all that they need."""
     for grid in cases.study.cases:
         for method in cases.study.methods:
-            if case := cases.given_to(method, grid.name):
+            names, case = method.allocator.instance.builds_on(), cases.given_to(method, grid.name)
+            earlier = {name: allocations.get(Part(grid.name, name)) for name in names}
+            if case and all(earlier.values()):
+                case = attrs.evolve(case, earlier=earlier) if earlier else case
                 yield Part(grid.name, method.name), method, case
 
 
 def allocate(cases: Cases, engine: Engine, log: Log) -> dict[Part, Allocation]:
+    """In rounds, since a method may build on others."""
+    allocations: dict[Part, Allocation] = {}
+    tried: set[Part] = set()
+    while not log.interrupted and (
+        ready := [each for each in _parts(cases, allocations) if each[0] not in tried]
+    ):
+        allocations |= _round(ready, engine, log)
+        tried.update(part for part, _, _ in ready)
+    return allocations
+
+
+def _round(
+    ready: list[tuple[Part, Method, Case]], engine: Engine, log: Log
+) -> dict[Part, Allocation]:
     """Workers do whole methods. One that works in blocks runs here, and hands them its blocks."""
     whole: list[Task] = []
     in_blocks: list[Task] = []
-    for part, method, case in _parts(cases):
+    for part, method, case in ready:
         allocator = method.allocator.instance
         engine.share(case.network)
         work = partial(allocation_of, allocator, engine.share(case), method.author)
@@ -44,7 +64,7 @@ def allocate(cases: Cases, engine: Engine, log: Log) -> dict[Part, Allocation]:
         (in_blocks if is_split else whole).append(task)
     with closing(engine.run(whole, len(whole))) as on_workers:
         finished = chain(on_workers, engine.run_here(in_blocks))
-        return _collected(finished, len(whole) + len(in_blocks), engine, log)
+        return _collected(finished, len(ready), engine, log)
 
 
 def _collected(
@@ -68,11 +88,11 @@ def _collected(
 def bill(cases: Cases, allocations: Mapping[Part, Allocation], log: Log) -> list[Billed]:
     """In the study's order. A part whose books cannot be closed joins the failures."""
     every: dict[Part, Billed] = {}
-    for part, method, case in _parts(cases):
+    for part, method, case in _parts(cases, allocations):
         allocation = allocations.get(part)
         if allocation is None:
             continue
-        if cases.study.tariff.deduct_rent is not None:
+        if cases.study.tariff_of(method).deduct_rent is not None:
             allocation = attrs.evolve(allocation, congestion_rent=0.0)
         if billed := _closed(method, case, allocation, every, log):
             source = cases.rent_source(case) if case.deducted_rent else case

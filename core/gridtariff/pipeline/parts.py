@@ -18,7 +18,7 @@ from gridtariff.engine.store import Store
 from gridtariff.model.errors import GridTariffError, InputError, Interrupted, listing
 from gridtariff.model.progress import Progress
 from gridtariff.pricing.allocator import Allocation
-from gridtariff.study.config import Study
+from gridtariff.study.config import CheckedStudy
 from gridtariff.study.document import Key
 
 STORE = ".parts"
@@ -31,7 +31,7 @@ NOT_DATA = (
 
 
 def open_engine(
-    study: Study,
+    study: CheckedStudy,
     out: str | os.PathLike[str] | None,
     progress: Progress,
     *,
@@ -54,7 +54,7 @@ class Part(NamedTuple):
 class Log:
     """Which parts failed, and how many were reused."""
 
-    study: Study
+    study: CheckedStudy
     failures: dict[Part, GridTariffError] = attrs.field(factory=dict)
     reused: int = 0
     interrupted: bool = False
@@ -72,7 +72,9 @@ class Log:
 
     def cause(self, part: Part) -> str:
         """Why a part has no result."""
-        return str(self.failures.get(part) or self.failures.get(Part(part.case)) or "interrupted")
+        if error := self.failures.get(part) or self.failures.get(Part(part.case)):
+            return str(error)
+        return "interrupted" if self.interrupted else "a method that it builds on has no result"
 
     def error(self) -> GridTariffError | None:
         """All the failures as one, which is an `InputError` only if each of them is."""

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from gridtariff.engine.packages import versions
+from gridtariff.files.frames import PREFIX
 from gridtariff.results.results import FORMAT_VERSION
-from gridtariff.study.config import Study
+from gridtariff.study.config import CheckedStudy
 
 
 def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
@@ -18,12 +19,13 @@ def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
         if path.is_file():
             with path.open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-            hashes.append({"file": path.as_posix(), "sha256": digest})
+            name = f"the DataFrame {path.stem}" if PREFIX in str(path) else path.as_posix()
+            hashes.append({"file": name, "sha256": digest})
     return hashes
 
 
 def make_record(
-    study: Study,
+    study: CheckedStudy,
     inputs: list[dict[str, str]],
     warnings: list[str],
     *,

@@ -12,6 +12,7 @@ from gridtariff.pipeline.assembly import assemble
 from gridtariff.pipeline.cases import dispatch_cases
 from gridtariff.pipeline.methods import allocate, bill
 from gridtariff.pipeline.parts import Log, open_engine
+from gridtariff.pipeline.qualities import measure_qualities
 from gridtariff.pipeline.record import hash_inputs
 from gridtariff.results.results import Results
 from gridtariff.study.config import load_study
@@ -27,7 +28,7 @@ def run(
     resume: bool = True,
     progress: Progress = no_progress,
 ) -> Results:
-    """Run a study file, or a dict with the same keys.
+    """Run a study file, or a `Study` or dict with the same keys.
 
     With `out`, write the output files there, and keep each finished part for a later run to
     `resume` from. `jobs` processes, or the Dask cluster at `scheduler`, share the work.
@@ -48,7 +49,10 @@ def run(
         error = log.error()
         if error and not every:
             raise error
-        results = assemble(cases, every, log, inputs)
+        qualities = measure_qualities(cases, every, engine, log)
+        results = assemble(
+            cases, every, qualities, log, inputs, Path(out).absolute() if out else None
+        )
     for warning in results.warnings:
         warn(warning, StudyWarning, stacklevel=2)
     written = None if out is None else results.write(out)

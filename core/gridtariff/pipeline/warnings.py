@@ -16,7 +16,7 @@ from gridtariff.pipeline.cases import Cases
 from gridtariff.pipeline.parts import Part
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case, totals_of
-from gridtariff.study.config import Study
+from gridtariff.study.config import CheckedStudy
 
 SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
 
@@ -49,14 +49,17 @@ def _of_cases(cases: Cases) -> Iterator[tuple[Part, str]]:
     for grid in study.cases:
         yield from ((Part(grid.name), text) for text in grid.warnings)
     for (name, key), case in cases.dispatched.items():
-        texts = list(_dispatch_warnings(case, rules[key]))
-        if study.real_hours:
-            sample = cases.samples.get((name, key))
-            texts += reduction_warnings(case, study.real_hours, sample, study.tariff.billing)
-        yield from ((Part(name), text) for text in texts)
+        yield from ((Part(name), text) for text in _dispatch_warnings(case, rules[key]))
+    by_terms = {(study.rule_of(m).key, study.tariff_of(m).billing): m for m in study.methods}
+    for grid in study.cases if study.real_hours else ():
+        for (key, billing), method in by_terms.items():
+            if levels := cases.given_to(method, grid.name):
+                sample = cases.samples.get((grid.name, key))
+                texts = reduction_warnings(levels, study.real_hours, sample, billing)
+                yield from ((Part(grid.name), text) for text in texts)
 
 
-def _of_bills(study: Study, every: Sequence[Billed]) -> Iterator[tuple[Part, str]]:
+def _of_bills(study: CheckedStudy, every: Sequence[Billed]) -> Iterator[tuple[Part, str]]:
     by_case: dict[str, list[Billed]] = {grid.name: [] for grid in study.cases}
     for billed in every:
         by_case[billed.case.name].append(billed)
@@ -80,7 +83,9 @@ def _of_study(cases: Cases) -> Iterator[str]:
                 else ""
             )
         )
-    if study.tariff.deduct_rent and any(c.deducted_rent is None for c in cases.dispatched.values()):
+    deducting = [method for method in study.methods if study.tariff_of(method).deduct_rent]
+    given = (cases.given_to(method, grid.name) for method in deducting for grid in study.cases)
+    if any(case and case.deducted_rent is None for case in given):
         yield (
             "deduct_rent finds no rent to deduct, since the dispatch has no prices;"
             ' set use = "opf" or "scopf" in [dispatch]'

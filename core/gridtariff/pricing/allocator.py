@@ -70,6 +70,12 @@ class Allocator(ABC):
     """The method has its own signal, and bills all periods at once: see `Case.accounts`."""
     in_blocks: ClassVar[bool] = False
     """Its work is in `Case.over_blocks`, so workers share a year's blocks and not whole methods."""
+    across_sides: ClassVar[bool] = False
+    """It shares costs over both sides together, so `generator_share` is of what it leaves."""
+
+    def builds_on(self) -> Sequence[str]:
+        """Names of the study's earlier methods, whose allocations it gets in `Case.earlier`."""
+        return ()
 
     def needs_reactances(self) -> bool:
         """False if it asks for no computed flow. If no method does, branches need no `x_pu`."""

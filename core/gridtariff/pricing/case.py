@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias, TypeVar, cast
 
@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from gridtariff.dispatch.blocks import Dispatches
+from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.schedule import Piece, Schedule
 from gridtariff.dispatch.totals import Totals
 from gridtariff.grid.flows import PowerFlow, power_flow
@@ -74,6 +75,10 @@ class Case:
     """Call `progress(task, done, total)` during long work."""
     deducted_rent: float | None = None
     """If the study deducts the rent for every method, what it has taken off `revenue` and costs."""
+    rule: DispatchRule | None = None
+    """What dispatched its scenarios on its network. It is None once `replace` has changed those."""
+    earlier: Mapping[str, Any] = attrs.field(factory=dict)
+    """By name, the `Allocation` on this case of each method that this one `builds_on`."""
     _methods_may_deduct: bool = True
     _billing: Billing
     _dispatches: Schedule | Dispatches | None
@@ -85,6 +90,7 @@ class Case:
 
     @property
     def power_flow(self) -> PowerFlow:
+        """The DC power flow of its network."""
         return power_flow(self.network)
 
     @cached_property
@@ -98,6 +104,7 @@ class Case:
 
     @cached_property
     def users(self) -> Users:
+        """Who pays: generators, then loads. Arrays by user are in this order."""
         if self._inherited.users is not None:
             return self._inherited.users
         terms, network = self._terms, self.network
@@ -199,6 +206,8 @@ class Case:
         A new network must have the same generators and loads.
         """
         own_mw = None if billed_mw is None else read_only(np.array(billed_mw))
+        if changes.keys() & {"network", "scenarios", "dispatches"}:
+            changes.setdefault("rule", None)
         return derived(self, Inherited(self.users, own_mw), **changes)
 
     def point(self, number: int) -> OperatingPoint:
@@ -259,6 +268,10 @@ def derived(case: Case, inherited: Inherited, **changes: Any) -> Case:
     new = attrs.evolve(case, **changes)
     object.__setattr__(new, "_inherited", inherited)  # no argument, so that `evolve` drops it
     return new
+
+
+def schedule_of(case: Case) -> Schedule:
+    return case._schedule
 
 
 def totals_of(case: Case) -> Totals:

@@ -19,6 +19,7 @@ from gridtariff.pricing.case import Case, Inherited, as_billed, derived, terms_o
 from gridtariff.pricing.contract import checked_allocation
 
 Explanation: TypeAlias = FloatArray | dict[str, float]
+"""A locational tariff by branch, or in named parts."""
 
 
 def allocation_of(method: Allocator, case: Case, author: str) -> Allocation:
@@ -48,8 +49,9 @@ class FullSignal(Allocator):
         return self.method.extra_columns()
 
     def check(self, network: Network) -> Iterable[Problem]:
-        if self.method.whole_tariff or self.method.plans_network:
-            cause = f"{type(self.method).__name__} cannot be the locational step of another method"
+        method = self.method
+        if method.whole_tariff or method.plans_network or method.across_sides or method.builds_on():
+            cause = f"{type(method).__name__} cannot be the locational step of another method"
             return [Problem(cause, "choose one that prices the grid as it is, such as nodal_lrmc")]
         return self.method.check(network)
 

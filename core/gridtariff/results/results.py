@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
+from gridtariff.files.csv_file import write_csv
 from gridtariff.model.errors import GridTariffError, PluginError
 from gridtariff.model.network import Network
+from gridtariff.model.notebook import heading, listed, titled
 from gridtariff.model.units import UNITS, Unit
 from gridtariff.pricing.allocator import Chart
 from gridtariff.pricing.billing import LABELS
-from gridtariff.results.csv_file import write_csv
 from gridtariff.results.display import SPREAD, in_unit, with_full_names
 from gridtariff.results.folder import (
     PARTIAL,
@@ -24,6 +25,7 @@ from gridtariff.results.folder import (
     replacing,
     write_record,
 )
+from gridtariff.results.plots import Plots
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,9 +37,10 @@ TARIFF_COLUMNS = (
 )
 OPTIONAL_COLUMNS = ("period", *LABELS, *(unit.column for unit in UNITS.values()))
 """Of the tariffs, in a study that uses them."""
-_FRAMES = (
+FRAMES = (
     *("summary", "tariffs", "winners", "correlation", "volatility", "indicative"),
     *("scenarios", "flows", "dispatch", "prices"),
+    *("stability", "reflectivity", "properties"),
 )
 
 
@@ -46,6 +49,11 @@ class Writer(ABC):
 
     unasked_up_to_rows: ClassVar[int] = 0
     """If the study lists no writers, this one runs on results with at most this many tariffs."""
+
+    @classmethod
+    def plots(cls) -> Mapping[str, Callable[..., Any]]:
+        """For `Results.plot`: by name, functions that take the results and return a figure."""
+        return {}
 
     @abstractmethod
     def write(self, results: Results, folder: Path) -> None:
@@ -57,15 +65,31 @@ class Results:
     """The tables of a run, as DataFrames like the output files. One that is left out is None."""
 
     tariffs: pd.DataFrame
+    """Each user's tariff and charge, under each method in each case."""
     summary: pd.DataFrame
+    """The revenue and the measures of each method in each case."""
     scenarios: pd.DataFrame
+    """Each scenario's hours, load, cost and rent."""
     indicative: pd.DataFrame | None
+    """What a small new user would pay at each bus."""
     winners: pd.DataFrame | None
+    """Each user's charge against the baseline's."""
     correlation: pd.DataFrame | None
+    """Whether two methods rank the users alike."""
     volatility: pd.DataFrame | None
+    """How each user's tariff moves over the cases."""
     flows: pd.DataFrame | None
+    """By scenario and branch."""
     dispatch: pd.DataFrame | None
+    """By scenario and user."""
     prices: pd.DataFrame | None
+    """By scenario and bus, under optimal dispatch."""
+    stability: pd.DataFrame | None = None
+    """The money that moves in each trial. It and the next two are made on request."""
+    reflectivity: pd.DataFrame | None = None
+    """The extra MW.km that each user causes."""
+    properties: pd.DataFrame | None = None
+    """Which checks of the conformance kit each method passes."""
     tables: Mapping[str, Mapping[str, pd.DataFrame]]
     """Each method's own tables: `tables[method][table]`."""
     charts: Mapping[str, tuple[Chart, ...]]
@@ -76,9 +100,17 @@ class Results:
     """The contents of `run.json`."""
     _writers: tuple[tuple[Writer, bool], ...]
     _inputs: tuple[Path, ...]
+    _figures: Mapping[str, Callable[..., Any]] = attrs.field(factory=dict)
+    _source: Any = None  # the study, for `explain`
+
+    @property
+    def plot(self) -> Plots:
+        """The report's figures, as Plotly figures: `plot.tariffs()`, `plot.map()` and others."""
+        return Plots(self, self._figures)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """All that the run gave."""
         return tuple(self.record["warnings"])
 
     @property
@@ -95,7 +127,7 @@ class Results:
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
         """The tables that are not left out, by name. The methods' own are in `tables`."""
-        return {name: frame for name in _FRAMES if (frame := getattr(self, name)) is not None}
+        return {name: frame for name in FRAMES if (frame := getattr(self, name)) is not None}
 
     def shown(self) -> Results:
         """For display: `tariffs`, `summary` and `volatility` in `unit`, with users' full names."""
@@ -112,6 +144,24 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {', '.join(self.tables)}: {len(self.tariffs)} tariffs>"
 
+    def _repr_html_(self) -> str:
+        shown, currency = self.shown(), self.record["study"]["tariff"]["currency"]
+        summary, keys = (
+            shown.summary,
+            ["method", "case"][: 1 + (self.summary["case"].nunique() > 1)],
+        )
+        spread = [f"{kind}_{m}" for kind in ("generator", "load") for m in ("min", "mean", "max")]
+        overview = summary.set_index(keys).reindex(columns=["collected", *spread])
+        first = shown.tariffs[shown.tariffs["case"] == summary["case"].iloc[0]]
+        by_user = first.groupby(["kind", "user", "method"], sort=False)["tariff"].first()
+        by_user = by_user.unstack(sort=False)
+        return (
+            heading(f"Tariffs in {currency} {self.unit.words}")
+            + titled("By method", overview, rows=40)
+            + titled(f"By user, in the case {first['case'].iloc[0]}", by_user, folded=True, rows=40)
+            + listed("Warnings", self.warnings)
+        )
+
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write the output files, and return their folder. If that fails, it keeps what it had.
 
@@ -120,15 +170,18 @@ class Results:
         target, frames = Path(folder), self.frames
         if self.record["missing"] and holds_a_whole_run(target):
             target /= PARTIAL
+        layouts = {f"{name}.csv": _layout(name, frame) for name, frame in frames.items()}
         for method, tables in self.tables.items():
-            frames |= {f"{folder_name(method)}/{folder_name(n)}": t for n, t in tables.items()}
+            for name, table in tables.items():
+                frames[file := f"{folder_name(method)}/{folder_name(name)}"] = table
+                layouts[f"{file}.csv"] = _layout(name, table)
         with replacing(target, keep=self._inputs) as staging:
             for name, frame in frames.items():
                 write_csv(frame, staging / f"{name}.csv")
             for writer, asked in self._writers:
                 if asked or len(self.tariffs) <= writer.unasked_up_to_rows:
                     self._write_with(writer, staging)
-            write_record(self.record, staging)
+            write_record({**self.record, "tables": layouts}, staging)
         return target
 
     def _write_with(self, writer: Writer, folder: Path) -> None:
@@ -138,3 +191,21 @@ class Results:
             raise
         except Exception as error:
             raise PluginError(f"the writer {type(writer).__name__} crashed: {error!r}") from error
+
+
+def source_of(results: Results) -> Any:
+    return results._source
+
+
+def _layout(name: str, frame: pd.DataFrame) -> dict[str, Any]:
+    """What a CSV file cannot say: whether 007 is a name, and whether rows have been lost."""
+    from pandas.api.types import infer_dtype
+
+    kinds = {"floating": "number", "mixed-integer-float": "number", "boolean": "flag"}
+    columns = {
+        str(heading): "whole"
+        if cells.dtype.kind in "iu" and not cells.hasnans
+        else (kinds | {"integer": "number"}).get(infer_dtype(cells), "text")
+        for heading, cells in frame.items()
+    }
+    return {"name": name, "rows": len(frame), "columns": columns}

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -48,7 +48,7 @@ MOST_PARTS = 100_000
 
 @attrs.frozen
 class Compare:
-    """What methods are measured against."""
+    """What methods are measured against, and by what."""
 
     baseline: str | None = option(
         None, help="The method that winners and losers are counted against. By default the first."
@@ -56,6 +56,20 @@ class Compare:
     cases: tuple[str, ...] = option(
         (), help="The cases, in order, over which volatility is measured. By default all."
     )
+    measures: tuple[Literal["stability", "reflectivity", "properties"], ...] = option(
+        (), help="Further measures to take. The first and the last run each method many times."
+    )
+    trials: int = option(
+        3,
+        help="For stability: how many draws of noise, and how many of the largest generators,"
+        " loads and lines to take out in turn.",
+        minimum=1,
+        maximum=1000,
+    )
+    noise: float = option(
+        0.05, help="The standard deviation of each load, as a share of it.", above=0, maximum=0.3
+    )
+    seed: int = option(0, help="For that noise.", minimum=0)
 
 
 @attrs.frozen
@@ -70,7 +84,7 @@ class Output:
 
 
 @attrs.frozen(kw_only=True)
-class Study:
+class CheckedStudy:
     document: Document
     registry: Registry
     network: Network
@@ -93,15 +107,21 @@ class Study:
     def rule_of(self, method: Method) -> Choice[DispatchRule]:
         return method.dispatch or self.dispatch
 
+    def tariff_of(self, method: Method) -> Tariff:
+        return method.tariff or self.tariff
+
     @property
     def rules(self) -> list[Choice[DispatchRule]]:
         """That of `[dispatch]`, then the methods' own."""
         return list({r.key: r for r in (self.dispatch, *map(self.rule_of, self.methods))}.values())
 
 
-def load_study(study: StudyLike) -> Study:
+def load_study(study: StudyLike) -> CheckedStudy:
     """Read a study and its network, or raise one `InputError` with all that is wrong with them."""
-    doc = open_study(study)
+    return check_study(open_study(study))
+
+
+def check_study(doc: Document) -> CheckedStudy:
     unknown_keys(doc, (), doc.data, SECTIONS)
     registry, files = study_registry(doc)
     doc.allocators = registry.get("allocators")
@@ -115,15 +135,18 @@ def load_study(study: StudyLike) -> Study:
     writers, writer_keys = _writers(doc, registry)
     columns = declared_columns(doc, tariff, dispatch, methods)
     network, source = load_network(doc, registry, columns)
-    if tariff and network and not doc.network_is_draft:
-        doc.add(("tariff",), tariff.terms.check(network))
+    if network and not doc.network_is_draft:
+        for key, own, _ in _tariffs(tariff, methods):
+            doc.add(key, own.terms.check(network))
     if network and network.study_keys:
         doc.data = with_implied_keys(doc.data, network.study_keys)
         costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
         tariff, dispatch = _tariff_and_dispatch(doc, registry)
+        methods = load_methods(doc, registry)
     year, scenario_keys = load_scenarios(doc, network)
-    if tariff and network and not doc.network_is_draft:
-        _check_periods(doc, tariff, year, methods)
+    if network and not doc.network_is_draft:
+        for key, own, users in _tariffs(tariff, methods):
+            _check_periods(doc, key, own, year, users)
     grids, edits = load_cases(
         doc, network, costs if costs_are_sound else None, _checks(dispatch, methods, columns)
     )
@@ -138,7 +161,7 @@ def load_study(study: StudyLike) -> Study:
         raise InputError(*doc.problems, *notes)
     doc.warnings += [*registry.broken, *network.warnings, *year.warnings]
     rules = [rule.instance for rule in (dispatch, *(m.dispatch for m in methods)) if rule]
-    return Study(
+    return CheckedStudy(
         document=doc,
         registry=registry,
         network=network,
@@ -177,18 +200,30 @@ def _tariff_and_dispatch(
     )
 
 
+def _tariffs(
+    common: Tariff | None, methods: tuple[Method, ...]
+) -> Iterator[tuple[Key, Tariff, list[Method]]]:
+    """Each with its place and its methods."""
+    if common:
+        yield ("tariff",), common, [method for method in methods if not method.tariff]
+    for method in methods:
+        if method.tariff:
+            yield (*method.allocator.key, "tariff"), method.tariff, [method]
+
+
 def _check_periods(
-    doc: Document, tariff: Tariff, year: Reduced, methods: tuple[Method, ...]
+    doc: Document, key: Key, tariff: Tariff, year: Reduced, methods: list[Method]
 ) -> None:
     if not tariff.periods:
         return
-    key = ("tariff", "periods")
+    key = (*key, "periods")
     if year.real_hours:
         cause = "a reduction mixes the hours of different billing periods"
         doc.fail(key, cause, "remove [reduction], or set periods = [] in [tariff]")
     elif year.scenarios:
         doc.add(key, tariff.terms.period_problems(year.scenarios))
-        doc.warnings += tariff.terms.unbilled_scenarios(year.scenarios)
+        unbilled = tariff.terms.unbilled_scenarios(year.scenarios)
+        doc.warnings += [text for text in unbilled if text not in doc.warnings]
     for method in methods:
         if method.allocator.instance.plans_network:
             cause = f"'{method.name}' plans for the whole year, so it has no tariffs by period"

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import attrs
 import tomli
 
+from gridtariff.files.frames import FrameFiles, in_frame_terms
 from gridtariff.files.text import check_file, read_text
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.registry import Registry
@@ -39,16 +40,42 @@ class Document:
     network_is_draft: bool = False
     allocators: Mapping[str, type] = attrs.field(factory=dict)
     """For an option that is itself a method."""
+    paths: set[tuple[str, Path]] = attrs.field(factory=set)
+    """Each as it was written, with the last part of its key."""
+    names: dict[type, str] = attrs.field(factory=dict)
+    """What `use` calls each class that the study has chosen. It is empty if no plugin offers it."""
+    frames_written: int = 0
+    _home: Path | None = None
+    _frames: FrameFiles = attrs.field(factory=FrameFiles)
+    _frame_files: dict[tuple[int, Key], Path] = attrs.field(factory=dict)
 
     @property
     def folder(self) -> Path:
         """What paths in the study are relative to."""
-        return self.path.parent if self.path else Path()
+        return self._home or (self.path.parent if self.path else Path())
+
+    def frame_file(self, frame: Any, key: Key, name: str = "") -> Path:
+        """A file that stands for the DataFrame, for as long as the document lasts."""
+        self.frames_written += 1
+        if (id(frame), key) not in self._frame_files:
+            folder = "tables" if name else str(len(self._frame_files))
+            safe = re.sub(r"[^\w.\[\]]", "_", spelt(key))
+            label = "scenario" if key[0] == "profiles" else "id"
+            self.inputs.append(self._frames.file(frame, name or safe, folder, label))
+            self._frame_files[id(frame), key] = self.inputs[-1]
+        return self._frame_files[id(frame), key]
+
+    def stands_for_file(self, frame: Any, key: Key) -> str:
+        """The key of the file that a DataFrame at this place in the study is. Empty if none."""
+        keys = [own for identity, own in self._frame_files if identity == id(frame)]
+        if (*key, "file") in keys:
+            return spelt((*key, "file"))
+        return spelt(key) if keys else ""
 
     def locate(self, key: Key, problem: Problem) -> Problem:
         if problem.file:
-            return problem
-        name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+            return in_frame_terms(problem)
+        name = spelt(key)
         known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)
         parts = [f"line {line}" if (line := next(known, None)) else "", name, problem.place]
         place = ", ".join(part for part in parts if part)
@@ -71,9 +98,13 @@ class Document:
             self.add(key, error.problems)
 
 
+def spelt(key: Key) -> str:
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+
+
 def open_study(study: StudyLike) -> Document:
     if isinstance(study, Mapping):
-        return Document(study)
+        return Document(study, home=getattr(study, "folder", None))
     path = Path(study)
     try:
         return _parsed(path)

@@ -32,7 +32,8 @@ def declared_columns(
     doc: Document, tariff: Tariff | None, dispatch: Choice[Any] | None, methods: Iterable[Method]
 ) -> ExtraColumns:
     """The further columns that the study's parts read."""
-    declared = [tariff.terms.extra_columns() if tariff else {}, _scenario_columns(doc)]
+    tariffs = filter(None, [tariff, *(method.tariff for method in methods)])
+    declared = [*(each.terms.extra_columns() for each in tariffs), _scenario_columns(doc)]
     for choice in choices_of(dispatch, methods):
         declared.append(choice.instance.extra_columns())
         if unknown := listing(name for name in declared[-1] if name not in TABLES):

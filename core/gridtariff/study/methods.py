@@ -1,10 +1,8 @@
-"""`[[methods]]`: each with its options, its sweep, its own dispatch and its adjustments."""
+"""`[[methods]]`: each with its options, its own terms and dispatch, and its adjustments."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -16,11 +14,13 @@ from gridtariff.registry import Registry
 from gridtariff.results.folder import folder_name
 from gridtariff.results.results import TARIFF_COLUMNS
 from gridtariff.study.document import Document, Key
-from gridtariff.study.sections import Choice, as_list, as_table, choose, distinct, options_of
-from gridtariff.study.values import plain, spell
+from gridtariff.study.sections import Choice, as_list, as_table, build, choose, distinct, options_of
+from gridtariff.study.sweeps import combinations, label, with_values
+from gridtariff.study.tariff import Tariff
+from gridtariff.study.values import plain
 
-OWN_KEYS = ("name", "adjustments", "sweep", "dispatch")
-MOST_IN_SWEEP = 10_000
+OWN_KEYS = ("name", "adjustments", "sweep", "dispatch", "tariff")
+FOR_ALL_METHODS = ("currency", "unit")
 
 
 @attrs.frozen
@@ -28,6 +28,8 @@ class Method:
     allocator: Choice[Allocator]
     adjustments: tuple[Choice[Adjustment], ...]
     dispatch: Choice[DispatchRule] | None
+    tariff: Tariff | None = None
+    """If it has terms of its own."""
     sweep_of: str = ""
     swept: Mapping[str, Any] = attrs.field(factory=dict)
 
@@ -40,12 +42,21 @@ class Method:
         """Whom its errors name."""
         return f"the method '{self.allocator.use}'"
 
+    def needs(self) -> list[str]:
+        """The methods that must run before it."""
+        steps = (name for step in self.adjustments for name in step.instance.needs())
+        return [*self.allocator.instance.builds_on(), *steps]
+
     def resolved(self, registered: Mapping[str, type]) -> dict[str, Any]:
         own = (
             {"dispatch": {"use": self.dispatch.use, **plain(self.dispatch.instance)}}
             if self.dispatch
             else {}
         )
+        if self.tariff and "tariff" not in options_of(type(self.allocator.instance)):
+            own["tariff"] = {
+                k: v for k, v in plain(self.tariff).items() if k not in FOR_ALL_METHODS
+            }
         return (
             self.allocator.resolved()
             | _inner_methods(self.allocator.instance, registered)
@@ -88,29 +99,83 @@ def load_methods(doc: Document, registry: Registry) -> tuple[Method, ...]:
         if table is None or (table := _like_earlier(doc, key, table, earlier)) is None:
             continue
         earlier.setdefault(str(table.get("name", table.get("use"))), table)
-        steps = _adjustments(doc, key, table, registry, [method.name for method in methods])
-        rule = (
-            load_dispatch(doc, (*key, "dispatch"), table["dispatch"], registry)
-            if "dispatch" in table
-            else None
-        )
-        for swept in _sweep(doc, (*key, "sweep"), table.get("sweep", {})):
-            if choice := choose(doc, key, _with(table, swept), allocators, "method", OWN_KEYS):
-                label = ", ".join(
-                    f"{name}={spell(value).strip(chr(34))}" for name, value in swept.items()
-                )
-                named = attrs.evolve(
-                    choice, name=f"{choice.name} {label}" if swept else choice.name
-                )
-                methods.append(
-                    Method(named, steps, rule, choice.name if swept else "", plain(swept))
-                )
+        before = [method.name for method in methods]
+        for swept in combinations(doc, key, table):
+            if method := _method(doc, key, table, swept, registry, before):
+                methods.append(method)
     # A method's name is also its folder's, on file systems that ignore case too.
     seen: set[str] = set()
     for method in methods:
         distinct(doc, {method.allocator.key: folder_name(method.name).lower()}, "method", seen)
         seen.add(folder_name(method.name).lower())
     return tuple(methods)
+
+
+def _method(
+    doc: Document,
+    key: Key,
+    table: Mapping[str, Any],
+    swept: Mapping[str, Any],
+    registry: Registry,
+    earlier: list[str],
+) -> Method | None:
+    """With one combination of its sweep."""
+    of_rule = {name: value for name, value in swept.items() if name.startswith("dispatch.")}
+    if of_rule and "dispatch" not in table:
+        table = {**table, "dispatch": _study_dispatch(doc, of_rule.get("dispatch.use"))}
+    table = with_values(table, swept)
+    steps, rule = _adjustments(doc, key, table, registry, earlier), None
+    if "dispatch" in table:
+        rule = load_dispatch(doc, (*key, "dispatch"), table["dispatch"], registry)
+    if rule and of_rule:  # rules are told apart by their keys
+        rule = attrs.evolve(rule, key=(*key, "sweep", label(of_rule)))
+    choice: Choice[Allocator] | None = choose(doc, key, table, doc.allocators, "method", OWN_KEYS)
+    if choice is None:
+        return None
+    _check_earlier(doc, key, choice.instance.builds_on(), earlier)
+    tariff = _own_tariff(doc, (*key, "tariff"), table.get("tariff"), choice.instance)
+    if not swept:
+        return Method(choice, steps, rule, tariff)
+    named = attrs.evolve(choice, name=f"{choice.name} {label(swept)}")
+    return Method(named, steps, rule, tariff, choice.name, plain(swept))
+
+
+def _study_dispatch(doc: Document, use: object) -> Any:
+    """What a sweep of the dispatch starts from. Another rule has other keys."""
+    table = doc.data.get("dispatch", {})
+    same = use is None or (isinstance(table, Mapping) and table.get("use", "pro_rata") == use)
+    return table if same else {}
+
+
+def _own_tariff(doc: Document, key: Key, value: Any, method: Allocator) -> Tariff | None:
+    """Its keys over those of `[tariff]`. A plugin's option of that name stays the plugin's."""
+    if "tariff" in options_of(type(method)):
+        value = None
+    common = doc.data.get("tariff", {})
+    if (value is None and not method.across_sides) or not isinstance(common, Mapping):
+        return None
+    own = as_table(doc, key, {} if value is None else value) or {}
+    for name in own.keys() & FOR_ALL_METHODS:
+        doc.fail((*key, name), f"{name} is the same for all methods", "move it to [tariff]")
+    quiet = Document({})
+    if not build(quiet, key, Tariff, common) or quiet.problems:  # said once, under [tariff]
+        return None
+    keys = _overlaid(common, own)
+    if method.across_sides:
+        keys = {"split": "remainder", **keys, "signal": "shared"}
+    return build(doc, key, Tariff, keys)
+
+
+def _overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables of the sides are merged key by key."""
+    both = [n for n in over if isinstance(over[n], Mapping) and isinstance(under.get(n), Mapping)]
+    return {**under, **over} | {name: {**under[name], **over[name]} for name in both}
+
+
+def _check_earlier(doc: Document, key: Key, names: Iterable[str], earlier: list[str]) -> None:
+    for name in names:
+        if name not in earlier:
+            doc.fail(key, f"no method listed before this one is '{name}'", suggest(name, earlier))
 
 
 def _like_earlier(
@@ -138,58 +203,6 @@ def _adjustments(
     for step_key, entry in as_list(doc, (*key, "adjustments"), table.get("adjustments", ())):
         if step := choose(doc, step_key, entry, registry.get("adjustments"), "adjustment"):
             steps.append(step)
-            for name in step.instance.needs():
-                if name not in earlier:
-                    doc.fail(
-                        step_key,
-                        f"no method listed before this one is '{name}'",
-                        suggest(name, earlier),
-                    )
+            _check_earlier(doc, step_key, step.instance.needs(), earlier)
     distinct(doc, {step.key: step.name for step in steps}, "column", TARIFF_COLUMNS)
     return tuple(steps)
-
-
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in table.items():
-        yield from (
-            _flat(value, f"{prefix}{name}.")
-            if isinstance(value, Mapping)
-            else [(prefix + name, value)]
-        )
-
-
-def _sweep(doc: Document, key: Key, table: Any) -> list[dict[str, Any]]:
-    """Every combination of the listed values. With no sweep there is one, which is empty."""
-    lists = dict(_flat(as_table(doc, key, table) or {}))
-    for name, values in list(lists.items()):
-        if name.partition(".")[0] in ("use", *OWN_KEYS):
-            cause = f"'{name}' is no option of the method, so it cannot be swept"
-            doc.fail((*key, name), cause, "list the method once for each value")
-            del lists[name]
-        elif not (isinstance(values, list | tuple) and values):
-            doc.fail(
-                (*key, name),
-                "a sweep takes a list of values for an option",
-                "write it like freedom = [0, 0.5, 1]",
-            )
-            del lists[name]
-    if (size := math.prod(map(len, lists.values()))) > MOST_IN_SWEEP:
-        doc.fail(
-            key,
-            f"the sweep has {size:,} combinations, and the limit is {MOST_IN_SWEEP:,}",
-            "list fewer values",
-        )
-        return [{}]
-    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-
-
-def _with(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """The table with these dotted keys set."""
-    changed = dict(table)
-    for name, value in values.items():
-        head, _, rest = name.partition(".")
-        inner = changed.get(head)
-        changed[head] = (
-            _with(inner if isinstance(inner, Mapping) else {}, {rest: value}) if rest else value
-        )
-    return changed

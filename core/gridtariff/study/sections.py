@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar, get_args, get_origin
 
 import attrs
 
+from gridtariff.model.arrays import is_frame
 from gridtariff.model.errors import suggest
 from gridtariff.model.options import Bounds
 from gridtariff.pricing.allocator import Allocator
@@ -79,10 +80,11 @@ def build(
     doc: Document, key: Key, cls: type[T], value: Any, others: Collection[str] = ()
 ) -> T | None:
     """An instance from the table's sound keys, or None if too few are. Faults go to `doc`."""
-    table = as_table(doc, key, value)
+    options = options_of(cls)
+    table = as_table(doc, key, {"file": value} if is_frame(value) and "file" in options else value)
     if table is None:
         return None
-    options = options_of(cls)
+    frames = doc.frames_written
     unknown_keys(doc, key, table, [*others, *options])
     values, complete = {}, True
     for name, (field, kind) in options.items():
@@ -95,6 +97,8 @@ def build(
             fix = f"add it, as {describe(kind)}. {field.metadata.get('help', '')}"
             doc.fail(key, f"the key '{name}' is missing", fix.strip())
         complete &= name in values or field.default is not attrs.NOTHING
+    if doc.frames_written > frames:
+        refuse_file_keys(doc, key, table)
     if complete:
         with doc.collecting(key):
             try:
@@ -107,6 +111,12 @@ def build(
 def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> Any:
     """One option's value, of its type and within its bounds."""
     kinds = alternatives(kind)
+    if is_frame(value) and Path in kinds:
+        with doc.collecting(key):
+            return doc.frame_file(value, key)
+        return FAULTY
+    if is_frame(value) and value.ndim == 1 and any(get_origin(k) is dict for k in kinds):
+        value = {str(name): cell for name, cell in value.items()}
     if value is not None and kinds == [Allocator]:
         table = {"use": value} if isinstance(value, str) else value
         choice: Choice[Any] | None = choose(doc, key, table, doc.allocators, "method", ())
@@ -130,15 +140,24 @@ def checked(doc: Document, key: Key, value: Any, kind: Any, bounds: Bounds) -> A
     if isinstance(converted, int | float) and not bounds.hold(converted):
         doc.fail(key, f"{spell(value)} is out of range", f"give a number {bounds}")
         return FAULTY
-    return _from_study_folder(doc, converted)
+    return _from_study_folder(doc, key, converted)
 
 
-def _from_study_folder(doc: Document, value: Any) -> Any:
+def refuse_file_keys(doc: Document, key: Key, table: Mapping[str, Any]) -> None:
+    """They would make its 1.234 a thousand times as large, or garble its names."""
+    for name, harmless in (("decimal", "."), ("encoding", "utf-8")):
+        if table.get(name) not in (None, harmless):
+            cause = f"{name} is for files, and cannot go with a DataFrame"
+            doc.fail((*key, name), cause, "remove it, and give every table here as a DataFrame")
+
+
+def _from_study_folder(doc: Document, key: Key, value: Any) -> Any:
     if isinstance(value, Path):
+        doc.paths.add((str(key[-1]), value))
         doc.inputs.append(doc.folder / value)
         return doc.inputs[-1]
     if type(value) in (list, tuple):
-        return type(value)(_from_study_folder(doc, item) for item in value)
+        return type(value)(_from_study_folder(doc, key, item) for item in value)
     return value
 
 
@@ -172,7 +191,8 @@ def choose(
     if attrs.has(type(use)):
         cls: type[Any] = type(use)
         table = {**(as_table(doc, key, use) or {}), **table}
-        use = next((name for name in registered if registered[name] is cls), cls.__name__)
+        doc.names[cls] = next((name for name in registered if registered[name] is cls), "")
+        use = doc.names[cls] or cls.__name__
     elif (use := text(doc, (*key, "use"), use)) is None:
         return None
     elif use in registered:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from gridtariff.files.frames import PREFIX
 from gridtariff.files.reader import Reader, Source
 from gridtariff.files.text import missing_file
+from gridtariff.model.arrays import is_frame
 from gridtariff.model.errors import InputError, Problem, listing, suggest
 from gridtariff.model.extra import ExtraColumns, with_columns
 from gridtariff.model.names import near_twins
@@ -20,7 +22,15 @@ from gridtariff.model.network import Network
 from gridtariff.model.options import option
 from gridtariff.registry import Registry
 from gridtariff.study.document import Document
-from gridtariff.study.sections import as_table, build, options_of, text
+from gridtariff.study.implied import TABLES
+from gridtariff.study.sections import (
+    as_table,
+    build,
+    options_of,
+    refuse_file_keys,
+    text,
+    unknown_keys,
+)
 from gridtariff.study.values import plain
 
 KEY = ("network",)
@@ -50,7 +60,7 @@ class NetworkDefaults:
 
 
 def read_network(source: Any, *, extra_columns: ExtraColumns | None = None, **keys: Any) -> Network:
-    """Read any source that a study can name, or a pandapower or PyPSA network.
+    """Read any source that a study can name, DataFrames by table, or a pandapower or PyPSA network.
 
     `keys` are the other keys of `[network]`. `extra_columns` are further columns to read, such as
     a method's `extra_columns()`.
@@ -74,6 +84,11 @@ def load_network(
     is_object = isinstance(value, Network) or any(r.converts(value) for r in readers.values())
     table = as_table(doc, KEY, {"source": value} if is_object else value)
     if table is None:
+        return None, {}
+    try:
+        table = _with_frames_as_files(doc, table)
+    except InputError as error:
+        doc.add(KEY, error.problems)
         return None, {}
     common = ["source", *options_of(NetworkDefaults)]
     own = {key: table[key] for key in table if key in common}
@@ -104,6 +119,19 @@ def load_network(
     return network, resolved | plain(defaults)
 
 
+def _with_frames_as_files(doc: Document, table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """DataFrames by the names of tables, in `source` or in its place, are a folder of tables."""
+    given = table.get("source", table)
+    if not isinstance(given, Mapping) or not any(map(is_frame, given.values())):
+        return table
+    frames = {name: frame for name, frame in given.items() if is_frame(frame)}
+    unknown_keys(doc, KEY, frames if given is table else given, TABLES)
+    refuse_file_keys(doc, KEY, table)
+    files = [doc.frame_file(frames[n], (*KEY, n), n) for n in TABLES if n in frames]
+    others = {key: value for key, value in table.items() if not is_frame(value)}
+    return {**others, "source": files[0].parent} if files else {}
+
+
 def _absent(source: object, folder: Path) -> str:
     """The first part of the source's path, if there is no such file or folder."""
     if not isinstance(source, str):
@@ -113,6 +141,15 @@ def _absent(source: object, folder: Path) -> str:
         return ""
     top = next(iter(Path(prefixed[2] if prefixed else source).parts), "")
     return "" if os.path.exists(folder / top) else top  # noqa: PTH110 - as in _find_reader
+
+
+def moved_source(source: str, folder: Path, move: Callable[[str], str]) -> str:
+    """With `move` applied to its path, if it has one."""
+    prefixed = _PREFIXED.fullmatch(source)
+    if not prefixed:
+        return move(source)
+    is_path = "/" in source or os.path.exists(folder / prefixed[2])  # noqa: PTH110
+    return f"{prefixed[1]}:{move(prefixed[2])}" if is_path else source
 
 
 def _read(
@@ -139,7 +176,7 @@ def _read(
         return None, {}
     source = attrs.evolve(source, extra_columns=columns, files=doc.inputs)
     return reader.read(source), {
-        "source": name,
+        "source": "DataFrames" if PREFIX in name else name,
         **plain(reader),
     }
 

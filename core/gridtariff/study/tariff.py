@@ -37,7 +37,8 @@ class Tariff:
     )
     split: Literal["total", "remainder"] = option(
         "total",
-        help="`generator_share` is of the whole revenue, or of what the locational charges leave.",
+        help="`generator_share` is of the whole revenue, or of what the locational charges leave."
+        " Under `beneficiary` the default is the second.",
     )
     generators: Side = option(Side(), help="Terms for generators.")
     loads: Side = option(Side(), help="Terms for loads, with the same keys.")

@@ -14,7 +14,10 @@ from typing import Any, Literal, get_args, get_origin
 
 import attrs
 import cattrs
+import numpy as np
 
+from gridtariff.files.frames import PREFIX
+from gridtariff.model.arrays import is_frame
 from gridtariff.model.options import Identifier
 from gridtariff.pricing.allocator import Allocator
 
@@ -44,6 +47,7 @@ def alternatives(kind: Any) -> list[Any]:
 
 def _scalar(value: Any, kind: Any) -> Any:
     _, accepted, convert = _SCALARS[kind]
+    value = value.item() if isinstance(value, np.bool_) else value
     if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
         raise TypeError(value)
     if kind is float and not math.isfinite(value):
@@ -74,7 +78,13 @@ def _is_sequence(kind: Any) -> bool:
     return get_origin(kind) in (tuple, list, get_origin(typing.Sequence[Any]))
 
 
+def is_array(value: Any) -> bool:
+    """Of NumPy or pandas."""
+    return hasattr(value, "tolist") and np.ndim(value) > 0
+
+
 def _sequence(value: Any, kind: Any) -> Any:
+    value = value.tolist() if is_array(value) else value
     if not isinstance(value, list | tuple):
         raise TypeError(value)
     items: list[Any] = list(get_args(kind))
@@ -131,7 +141,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, Path):
-        return value.as_posix()
+        return "a DataFrame" if PREFIX in str(value) else value.as_posix()
+    if is_frame(value):
+        return "a DataFrame"
+    if isinstance(value, np.generic):
+        return plain(value.item())
     return value if isinstance(value, str | int | float | None) else str(value)
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from gridtariff.grid.topology import islands
 from gridtariff.model.equipment import Branches, Buses, Generators, Links, Loads
 from gridtariff.model.network import Network
 
 SCENARIOS = (
     {"name": "peak", "hours": 1000},
     {"name": "low", "hours": 5000, "load_scale": 0.55},
-    {"name": "outage", "hours": 2760, "load_scale": 0.8, "availability": {"G1": 0.0}},
+    {"name": "outage", "hours": 2760, "load_scale": 0.8},
 )
 _RING = ((1, 2, 0.11), (2, 3, 0.23), (3, 4, 0.17), (4, 5, 0.13), (5, 1, 0.29), (2, 4, 0.31))
 
@@ -73,3 +75,13 @@ GRIDS: dict[str, Callable[[], Network]] = {
     "idle_branches": partial(_grid, [(5, 6, 0.1), (6, 7, 0.1), (7, 5, 0.3), (2, 8, 0.2)]),
     "odd_reactances": partial(_grid, [(1, 6, 0), (6, 7, -0.04), (7, 3, 0.3)], loads=[(6, 17)]),
 }
+"""The conformance kit's own grids: by name, a function that makes each."""
+
+
+def scenarios_for(network: Network) -> list[dict[str, Any]]:
+    """In the last, the first generator is out that leaves its island another."""
+    units, island = network.generators, islands(network)[network.generator_index]
+    runs = network.live["generators"] & (units.p_max_mw > 0)
+    spare = np.flatnonzero(runs & (np.bincount(island, runs)[island] > 1))
+    peak, low, outage = SCENARIOS
+    return [{**peak}, {**low}, {**outage, "availability": dict.fromkeys(units.id[spare[:1]], 0.0)}]

@@ -17,13 +17,18 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
 _MAY_NEED_CARE = re.compile(rf"{_NEEDS_QUOTES.pattern}|\0[\s=+\-@]")
 
 
+def needs_guard(text: str) -> bool:
+    """Whether a spreadsheet would run it, unless it has an apostrophe in front."""
+    return bool(_FORMULA.match(text))
+
+
 def _text_cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if not isinstance(value, str):
         return str(value)
-    if _FORMULA.match(value):
-        value = f"'{value}"  # or a spreadsheet would run it
+    if needs_guard(value):
+        value = f"'{value}"
     return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
 
 

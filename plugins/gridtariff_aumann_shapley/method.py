@@ -1,0 +1,84 @@
+"""The method: each user pays its mean marginal cost as its side grows from nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gridtariff import Allocation, Allocator, Block, Case, FloatArray, Network, Problem, SolverError
+from gridtariff.grid import missing_ratings
+from gridtariff_aumann_shapley.prices import Prices, side_prices, unit_cost
+
+
+@attrs.frozen
+class AumannShapley(Allocator):
+    """Each user pays the mean marginal cost of its flows, as its whole side grows from nothing."""
+
+    in_blocks: ClassVar = True
+
+    def check(self, network: Network) -> Iterable[Problem]:
+        return missing_ratings(network)
+
+    def allocate(self, case: Case) -> Allocation:
+        at_bus, is_open, charge, used_cost = case.over_blocks(_of_block)
+        at_bus = np.where(is_open, np.nan, at_bus * _shares(case)[:, None])
+        idle_tariff = np.nan_to_num(case.users.pick(at_bus))
+        branches = case.network.branches
+        table = {"branch": branches.id, "annual_cost": branches.annual_cost, "used_cost": used_cost}
+        return Allocation(
+            np.where(case.billed_mw > 0, case.per_mw(charge * case.side_share), idle_tariff),
+            at_bus=np.where(_shares(case)[:, None] == 0, 0.0, at_bus),
+            tables={"branches": table},
+        )
+
+    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+        if allocation.locational[user] == 0:
+            return np.zeros(len(case.network.branches))
+        return np.asarray(case.over_blocks(partial(_by_branch, user)) * case.side_share[user])
+
+
+def _shares(case: Case) -> FloatArray:
+    return np.array([case.generator_share, 1 - case.generator_share])
+
+
+def _prices(case: Case, block: Block, side: int, row: int) -> Prices:
+    give_mw, most_mw = (block.supply_mw[row], block.demand_mw[row])[:: -1 if side else 1]
+    try:
+        return side_prices(case, give_mw, most_mw, sign=-1 if side else 1)
+    except (SolverError, np.linalg.LinAlgError) as error:
+        raise SolverError(
+            f"in scenario '{block.scenarios[row].name}', {error}; look for reactances, costs or"
+            " ratings that are out of scale with the others"
+        ) from None
+
+
+def _of_block(case: Case, block: Block) -> tuple[FloatArray, ...]:
+    """The block's part of the price at each bus, of users' charges and of the used costs."""
+    price, is_open = np.zeros((2, 2, len(case.network.buses), len(block)))
+    for row in np.flatnonzero(block.weight).tolist():
+        for side in np.flatnonzero(_shares(case)).tolist():
+            found = _prices(case, block, side, row)
+            price[side, :, row], is_open[side, :, row] = found.by_bus, ~found.is_settled
+    charge = (case.users.pick(price) * block.user_mw.T) @ block.weight
+    used_cost = block.weight @ np.abs(block.flow_mw) * unit_cost(case)
+    return price @ block.weight, is_open.sum(axis=2), charge, used_cost
+
+
+def _by_branch(user: int, case: Case, block: Block) -> FloatArray:
+    flow, side, bus = (
+        case.power_flow,
+        int(not case.users.is_generator[user]),
+        case.users.bus_index[user],
+    )
+    weight, tariff = block.weight, np.zeros(len(case.network.branches))
+    if case.billed_mw[user] > 0:
+        weight = weight * block.user_mw[:, user] / case.billed_mw[user]
+    ptdf = flow.flow_change(1.0 * (np.arange(len(flow.island)) == bus))
+    for row in np.flatnonzero(weight).tolist():
+        found = _prices(case, block, side, row)
+        tariff += weight[row] * (found.dual * ptdf - found.offset)
+    return np.asarray(tariff * (flow.island[case.network.from_index] == flow.island[bus]))
