@@ -91,7 +91,7 @@ def test_the_commands_for_comparing_run(cli, tmp_path):
 def test_the_tutorial_leads_to_an_installed_plugin(tmp_path):
     page, package, path = ROOT / "docs/tutorial.md", tmp_path / "busy_lines", []
     save_files(page, tmp_path)
-    assert len((tmp_path / "busy_lines.py").read_text().splitlines()) < 30
+    assert len(blocks(page, "python")[0].splitlines()) < 30
     for program, *words in commands(page):
         if program == "cp":
             shutil.copy(*(tmp_path / word for word in words))
@@ -108,7 +108,32 @@ def test_the_tutorial_leads_to_an_installed_plugin(tmp_path):
             assert ("91 passed" if program == "pytest" else "busy_lines") in printed
     record = json.loads((tmp_path / "results/study/run.json").read_text("utf-8"))
     assert record["plugins"]["gridtariff_busy_lines"] == "gridtariff-busy-lines 0.1.0"
-    assert (tmp_path / "results/study/report.html").is_file()
+    assert "How long each branch is busy" in (tmp_path / "results/study/report.html").read_text(
+        "utf-8"
+    )
+
+
+def test_the_tutorials_two_versions_agree_and_the_second_checks_its_input(tmp_path):
+    page, tariffs = ROOT / "docs/tutorial.md", []
+    save_files(page, tmp_path)
+    for code in blocks(page, "python"):
+        (tmp_path / "busy_lines.py").write_text(code, encoding="utf-8")
+        tariffs.append(gt.run(study := gt.read_study(tmp_path / "study.toml")).tariffs["tariff"])
+    assert tariffs[1].tolist() == pytest.approx(tariffs[0].tolist())
+    study["methods"][1]["sweep"]["threshold"] = [40]
+    with pytest.raises(gt.InputError, match="no branch will be that busy"):
+        gt.check(study)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
+    assert sum("application/vnd.plotly.v1+json" in data for data in shown) == 3
+    assert any("By method" in data.get("text/html", "") for data in shown)
 
 
 def test_the_plugins_page_names_the_public_api():

@@ -167,7 +167,9 @@ class Table:
         import pandas as pd
 
         names = sorted(self.columns(), key=lambda name: not self.columns()[name].required)
-        return pd.DataFrame({n: self.cells(n).copy() for n in (*names, *self.extra)}).set_index("id")
+        return pd.DataFrame({n: self.cells(n).copy() for n in (*names, *self.extra)}).set_index(
+            "id"
+        )
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:

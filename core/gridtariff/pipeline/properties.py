@@ -23,6 +23,7 @@ from gridtariff.pricing.case import Case, schedule_of
 from gridtariff.pricing.wrappers import allocation_of, under_terms
 
 Check: TypeAlias = Callable[[Tried, Network], None]
+"""It raises `AssertionError` if the method fails it on the network."""
 TOLERANCE = 1e-6  # of the largest tariff
 SMALL, SMALL_TOLERANCE = 1e-6, 1e-3  # a new user's share of the load, and what it may move
 EXPLAINED_USERS = 12

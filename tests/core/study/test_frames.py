@@ -129,4 +129,6 @@ def test_a_changed_frame_is_not_resumed_from(tmp_path):
     ],
 )
 def test_faults_of_a_profile(profile, message):
-    assert message in problems("example:ieee24", costs=BY_REACTANCE, profiles=[profile | {"unit": "pu"}])
+    assert message in problems(
+        "example:ieee24", costs=BY_REACTANCE, profiles=[profile | {"unit": "pu"}]
+    )
