@@ -14,7 +14,7 @@ from gridtariff.grid import PowerFlow
 
 EMPTY = -1
 SPARE_SLOTS = 32
-MOST_CHANGES = 300  # after which the inverse is made afresh, since each one adds rounding
+MOST_CHANGES = 1000  # after which the inverse is made afresh, since each one adds rounding
 
 
 class Basis:

@@ -70,10 +70,11 @@ class Path:
         """`probe` is any change in the givers' MW. With one, a tie raises `Tie`."""
         dual, offset = np.zeros((2, len(self._cost)))
         is_open = np.zeros(len(self._give), dtype=bool)
+        probed = None if probe is None else (probe, self._flow.flow_change(probe))
         for _ in range(100 * (len(self._cost) + len(self._give))):
             width, branch, slot = self._next_breakpoint()
             width = self._size if width > self._size - END else width
-            if probe is not None and width >= WIDE and self._is_tied(probe):
+            if probed and width >= WIDE and self._is_tied(*probed):
                 raise Tie
             if width > END:
                 is_open |= ~self._factors.ends_of(~self._is_still())
@@ -116,9 +117,9 @@ class Path:
         take = self._basis.takes(given.sum(), given_flow)
         return take, self._flow.flow_change(given - self._by_bus(take))
 
-    def _is_tied(self, probe: FloatArray) -> bool:
+    def _is_tied(self, probe: FloatArray, probe_flow: FloatArray) -> bool:
         """Whether something that rests on a bound by chance would move under other MW."""
-        take, flows = self._response(probe, self._flow.flow_change(probe))
+        take, flows = self._response(probe, probe_flow)
         room = np.minimum(self._take, self._most[self._basis.takers] - self._take)
         resting_flows = flows[self._is_still() & (self._sign != 0)]
         resting_takes = take[np.abs(room) + np.abs(self._take_rate) <= STILL]

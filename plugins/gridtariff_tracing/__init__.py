@@ -1,4 +1,4 @@
-"""Flow tracing by proportional sharing (Bialek, 1996; Kirschen, Allan and Strbac, 1997)."""
+"""Flow tracing by proportional sharing (Bialek; Kirschen, Allan and Strbac)."""
 
 from gridtariff import Allocator, hookimpl
 from gridtariff_tracing.method import Tracing

@@ -17,6 +17,9 @@ METHODS = {
     "ebe": {"use": "ebe"},
     "mw_mile_rating": {"use": "mw_mile", "capacity": "rating", "counterflow": "zero"},
     "minmax_joint_per_mw": PER_MW | {"model": "joint", "freedom": 0.8},
+    "participation": {"use": "marginal_participation"},
+    "participation_traced": {"use": "marginal_participation", "slack": "traced", "threshold": 0.05},
+    "aumann_shapley": {"use": "aumann_shapley"},
 }
 pytestmark = pytest.mark.sample(grid=[1])
 SECTIONS = {

@@ -17,6 +17,8 @@ METHODS = [
     {"use": "tracing", "netting": True, "cost": "used", "unused": "users", "losses": True},
     {"use": "tracing", "average": "tariff"},
     {"use": "ebe"},
+    {"use": "marginal_participation", "slack": "traced"},
+    {"use": "beneficiary", "projects": [{"name": "new", "branches": ["L2"]}]},
 ]
 TARIFFS = [
     {},

@@ -29,6 +29,7 @@ def show_comparison(results: Results) -> None:
     for kind in KINDS:
         _show_users(kind, first[first["kind"] == kind])
     _show_spread(summary[summary["case"] == case])
+    _show_qualities(summary[summary["case"] == case])
     say("\nRevenue")
     money = ["revenue", "collected", "from_generators", "from_loads"]
     money += ["congestion_rent"] if summary["congestion_rent"].any() else []
@@ -72,3 +73,15 @@ def _show_spread(summary: pd.DataFrame) -> None:
         ],
         list(zip(measures.values(), cells.T.tolist(), strict=True)),
     )
+
+
+def _show_qualities(summary: pd.DataFrame) -> None:
+    """The measures that the study asked for."""
+    columns = []
+    for name, cells in summary.filter(regex="^moved_by_|_reflectivity$|^properties_held$").items():
+        form = ".1%" if "moved" in str(name) else ".2f" if "reflectivity" in str(name) else ".0f"
+        texts = ["" if np.isnan(value) else format(value, form) for value in cells]
+        columns.append((str(name).replace("_", " "), texts))
+    if columns:
+        say("\nFurther measures (money moved is a share of the revenue)")
+        show_table([("method", summary["method"].tolist())], columns)

@@ -108,6 +108,12 @@ function dispersion(parent) {
     ["highest", measure("max"), PER_MW], ["standard deviation", measure("std"), PER_MW], ["Gini", measure("gini")],
     ["negative tariffs", measure("negative"), "users"], ["winners", measure("winners"), "users"], ["losers", measure("losers"), "users"],
   ]));
+  const percent = (values) => values?.map((value) => value === null ? null : 100 * value);
+  const asked = [
+    ...["noise", "user", "line"].map((change) => [`moved by ${change}`, percent(rows[`moved_by_${change}`]), "% of the revenue"]),
+    ["cost reflectivity", rows[`${kind}_reflectivity`], "correlation with MW.km"], ["properties held", rows.properties_held],
+  ].filter(([, values]) => values);
+  if (asked.length) parent.append(element("h3", {}, "How stable and how cost-reflective is each method?"), table([["method", rows.method], ...asked]));
   const sweeps = currentCase().sweeps.filter((sweep) => sweep.kind === kind);
   if (sweeps.length) {
     figure(parent, `Dispersion against locational signal, for ${kind}s`, sweeps.map((sweep, n) => ({

@@ -30,7 +30,7 @@ def test_a_sweep_reaches_nested_options():
 @pytest.mark.parametrize(
     ("sweep", "message"),
     [
-        ({"dispatch": {"by": ["island", "zone"]}}, "'dispatch.by' is no option of the method"),
+        ({"use": ["ebe", "tracing"]}, "'use' is no option of the method"),
         ({"freedom": [0, 2]}, "2 is out of range"),
         ({"freedom": 1}, "takes a list"),
         ({"fredom": [1]}, "did you mean 'freedom'"),

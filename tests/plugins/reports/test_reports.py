@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -108,6 +109,23 @@ def test_the_report_shows_the_results_and_saves_figures(opened):
         page.locator("#map figcaption button").click()
     assert download.value.path().read_text().startswith("<svg")
     try_every_choice(page)
+
+
+@pytest.mark.slow
+def test_plot_gives_the_reports_figures(opened):
+    study = gt.read_study(ROOT / "configs/ieee118_weakened.toml")
+    study["methods"].append({"use": "mw_mile"})
+    study["compare"] = {"measures": ["reflectivity"]}
+    page, results = opened(study)
+    assert page.get_by_text("cost reflectivity").is_visible()
+    plot = results.plot
+    figures = {"tariffs": plot.tariffs(), "map": plot.map(), "dispersion": plot.dispersion()}
+    figures |= {"volatility": plot.volatility(), "revenue": plot.revenue()}
+    for section, figure in (figures | {"methods": plot.chart("mw_mile")}).items():
+        drawn = page.locator(f"#{section} .js-plotly-plot").first.evaluate("plot => plot.data")
+        for theirs, ours in zip(drawn, figure.data, strict=True):
+            values = (np.sort(np.array(y, dtype=float)) for y in (theirs["y"], ours.y))
+            np.testing.assert_allclose(*values, rtol=1e-6, atol=0.01, err_msg=section)
 
 
 @pytest.mark.slow
