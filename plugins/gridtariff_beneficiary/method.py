@@ -75,7 +75,10 @@ class Beneficiary(Allocator):
         yield from project_problems(self.projects, network)
 
     def not_claimed(self) -> dict[str, str]:
-        return {"money_unit": "unserved_cost is an option, which the check does not scale"}
+        reasons = {"money_unit": "unserved_cost is an option that the check does not scale"}
+        if self.plan:
+            reasons["at_bus"] = "an indicative tariff is for one MW that does not grow as loads do"
+        return reasons
 
     def allocate(self, case: Case) -> Allocation:
         if self.plan:

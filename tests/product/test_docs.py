@@ -19,6 +19,7 @@ from gridtariff import testing
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FILE = re.compile(r"<!-- file: (\S+) -->\n```\w*\n(.*?)```", re.DOTALL)
+CHOOSING = ROOT / "configs/ieee24_choosing.toml"
 OPTIONAL = ("pandapower", "pypsa")
 
 
@@ -144,9 +145,28 @@ def test_the_plugins_page_names_the_public_api():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(set(ROOT.glob("configs/*.toml")) - {CHOOSING}), ids=lambda path: path.stem
+)
 def test_configs_run(path):
     assert_collects_its_revenue(path)
+
+
+@pytest.mark.slow
+def test_the_page_on_choosing_has_its_studys_figures_for_every_method():
+    summary = gt.run(CHOOSING).shown().summary.set_index("method")
+    rows = re.findall(
+        r"^\| \[`(\w+)`\]\S+ \|(.*)\|$", (ROOT / "docs/choosing.md").read_text("utf-8"), re.M
+    )
+    assert [name for name, _ in rows] == list(summary.index)
+    assert set(summary.index) == set(gt.methods())
+    columns = ["locational_share", "generator_std", "load_std", "generator_reflectivity"]
+    columns += ["load_reflectivity", "moved_by_noise", "moved_by_user", "moved_by_line"]
+    for name, cells in rows:
+        for column, cell in zip([*columns, "properties_held"], cells.split("|"), strict=True):
+            digits, scale = cell.strip(" %"), 100 if "%" in cell else 1
+            half_unit = 0.51 / 10 ** len(digits.partition(".")[2])
+            assert float(digits) == pytest.approx(scale * summary.loc[name, column], abs=half_unit)
 
 
 def test_option_tables_are_up_to_date():
