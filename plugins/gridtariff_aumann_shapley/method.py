@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from gridtariff import Allocation, Allocator, Block, Case, FloatArray, Network, Problem, SolverError
+from gridtariff import (
+    Allocation,
+    Allocator,
+    Block,
+    Case,
+    FloatArray,
+    Network,
+    Problem,
+    SolverError,
+    listing,
+)
 from gridtariff.grid import missing_ratings
 from gridtariff_aumann_shapley.prices import Prices, side_prices, unit_cost
+
+ROUNDING = 1e-5  # of the revenue
 
 
 @attrs.frozen
@@ -24,7 +36,7 @@ class AumannShapley(Allocator):
         return missing_ratings(network)
 
     def allocate(self, case: Case) -> Allocation:
-        at_bus, is_open, charge, used_cost = case.over_blocks(_of_block)
+        at_bus, is_open, charge, doubt, used_cost = case.over_blocks(_of_block)
         at_bus = np.where(is_open, np.nan, at_bus * _shares(case)[:, None])
         idle_tariff = np.nan_to_num(case.users.pick(at_bus))
         branches = case.network.branches
@@ -33,6 +45,7 @@ class AumannShapley(Allocator):
             np.where(case.billed_mw > 0, case.per_mw(charge * case.side_share), idle_tariff),
             at_bus=np.where(_shares(case)[:, None] == 0, 0.0, at_bus),
             tables={"branches": table},
+            warnings=list(_doubts(case, doubt * case.side_share)),
         )
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
@@ -43,6 +56,14 @@ class AumannShapley(Allocator):
 
 def _shares(case: Case) -> FloatArray:
     return np.array([case.generator_share, 1 - case.generator_share])
+
+
+def _doubts(case: Case, money: FloatArray) -> Iterator[str]:
+    if users := listing(case.users.id[money > ROUNDING * abs(case.revenue)]):
+        yield (
+            f"equal MW and costs leave the charges of {users} open by up to {money.max():,.2f} a"
+            " year; they are the mean of some ways to settle that, which the buses' ids choose"
+        )
 
 
 def _prices(case: Case, block: Block, side: int, row: int) -> Prices:
@@ -58,14 +79,15 @@ def _prices(case: Case, block: Block, side: int, row: int) -> Prices:
 
 def _of_block(case: Case, block: Block) -> tuple[FloatArray, ...]:
     """The block's part of the price at each bus, of users' charges and of the used costs."""
-    price, is_open = np.zeros((2, 2, len(case.network.buses), len(block)))
+    price, doubt, is_open = np.zeros((3, 2, len(case.network.buses), len(block)))
     for row in np.flatnonzero(block.weight).tolist():
         for side in np.flatnonzero(_shares(case)).tolist():
             found = _prices(case, block, side, row)
             price[side, :, row], is_open[side, :, row] = found.by_bus, ~found.is_settled
-    charge = (case.users.pick(price) * block.user_mw.T) @ block.weight
+            doubt[side, :, row] = found.doubt
+    charges = ((case.users.pick(each) * block.user_mw.T) @ block.weight for each in (price, doubt))
     used_cost = block.weight @ np.abs(block.flow_mw) * unit_cost(case)
-    return price @ block.weight, is_open.sum(axis=2), charge, used_cost
+    return price @ block.weight, is_open.sum(axis=2), *charges, used_cost
 
 
 def _by_branch(user: int, case: Case, block: Block) -> FloatArray:

@@ -116,8 +116,10 @@ def _dispatched(
     try:
         return dispatched(rule, network, scenarios, cut_off)
     except InputError as error:
-        raise InputError(
-            *(attrs.evolve(p, cause=where + p.cause) for p in error.problems)
-        ) from None
+        problems = [attrs.evolve(each, cause=where + each.cause) for each in error.problems]
+        if cut_off.any():
+            fix = "if it cuts off a DC link or a fixed taker of power, leave that branch out of it"
+            problems = [attrs.evolve(each, fix=f"{fix}; or {each.fix}") for each in problems]
+        raise InputError(*problems) from None
     except SolverError as error:
         raise SolverError(f"{where}{error}") from None

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from gridtariff import (
     Allocation,
@@ -15,12 +16,13 @@ from gridtariff import (
     Chart,
     FloatArray,
     InputError,
+    IntArray,
     Network,
     Problem,
-    listing,
     option,
 )
-from gridtariff.dispatch import OptimalDispatch, SecureDispatch
+from gridtariff.dispatch import Dispatch, OptimalDispatch, SecureDispatch
+from gridtariff_beneficiary import findings, tables
 from gridtariff_beneficiary.benefits import Worth, worth_of
 from gridtariff_beneficiary.projects import (
     Project,
@@ -37,6 +39,7 @@ class Beneficiary(Allocator):
 
     in_blocks: ClassVar = True
     across_sides: ClassVar = True
+    whole_tariff: ClassVar = True  # benefits are the year's, whatever the billing periods
     charts: ClassVar = (
         Chart(
             "projects",
@@ -82,28 +85,33 @@ class Beneficiary(Allocator):
 
     def allocate(self, case: Case) -> Allocation:
         if self.plan:
-            case = case.replace(billed_mw=case.earlier[self.plan].billed_mw)
+            case = _with_connected_users(case, case.earlier[self.plan].billed_mw)
             names, years = planned_years(self.plan, case)
         else:
             names, years = listed_year(self.projects, case)
         if not names:
             warning = "the plan builds nothing, so the stamp takes the whole cost"
             return Allocation(0 * case.billed_mw, billed_mw=case.billed_mw, warnings=[warning])
-        worth = worth_of(case, self._rule(case), names, years)
+        rule = self._rule(case)
+        worth = worth_of(case, rule, names, years)
         benefit = _by_user(case, worth.benefit)
         gain = np.maximum(benefit, 0) * (case.side_share > 0)
         total = gain.sum(axis=1)
         rate = np.divide(worth.cost, total, 0 * total, where=total > 0)
-        charge = rate[:, None] * gain * (case.billed_mw > 0)
+        spread = _over_periods(case)
+        charge = rate[:, None] * gain @ spread * (case.billed_mw > 0)
         return Allocation(
             case.per_mw(charge.sum(axis=0)),
             billed_mw=case.billed_mw,
             at_bus=_at_bus(case, worth, rate),
             tables={
-                "benefits": _benefit_table(case, names, benefit, charge),
-                "projects": _project_table(case, names, worth, benefit, charge),
+                "benefits": tables.benefit_table(case, names, benefit @ spread, charge),
+                "projects": tables.project_table(case, names, worth, benefit, charge),
             },
-            warnings=list(_warnings(case, np.array(names, dtype=object), worth, total)),
+            warnings=[
+                *findings.of_projects(case, np.array(names, dtype=object), worth, gain),
+                *(findings.unsecured(names, years) if type(rule) is SecureDispatch else ()),
+            ],
         )
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> dict[str, float]:
@@ -131,65 +139,39 @@ def _at_bus(case: Case, worth: Worth, rate: FloatArray) -> FloatArray:
     pays = np.array([case.generator_share > 0, case.generator_share < 1])
     gain = np.maximum(np.multiply.outer(pays * [1, -1], worth.price_change), 0)
     is_alone = gain[:, (rate == 0) & (worth.cost > 0)].any(axis=1)
-    return np.where(is_alone, np.nan, rate @ gain)
+    by_side = np.where(is_alone, np.nan, rate @ gain)
+    return np.array([each.share * by_side[int(not each.is_generator)] for each in case.accounts])
+
+
+def _with_connected_users(case: Case, planned_mw: FloatArray | None) -> Case:
+    """A user that only the plan connects has no MW in the study's dispatch, and gets the plan's."""
+    units, loads = case.network.generators, case.network.loads
+    running = Dispatch(generator_mw=np.ones(len(units)), load_mw=np.ones(len(loads)))
+    is_billed = case.replace(scenarios=case.scenarios[:1], dispatches=[running]).billed_mw > 0
+    new_mw = is_billed * (case.billed_mw == 0) * (0 if planned_mw is None else planned_mw)
+    return case.replace(billed_mw=case.billed_mw + new_mw)
+
+
+def _rows(case: Case) -> IntArray:
+    units, loads = len(case.network.generators), len(case.network.loads)
+    return np.asarray(case.users.by_row(np.arange(units), units + np.arange(loads)))
+
+
+def _over_periods(case: Case) -> Any:
+    """From each user to itself in the periods in which it has MW, by their shares."""
+    own = np.unique(2 * _rows(case) + case.users.is_generator, return_inverse=True)[1]
+    weight = sum(each.share * each.users for each in case.accounts) * (case.billed_mw > 0)
+    weight = np.where(np.bincount(own, weight)[own] > 0, weight, 1.0)
+    users, part = np.arange(len(own)), weight / np.bincount(own, weight)[own]
+    together: Any = sparse.csr_array((np.ones(len(own)), (users, own)))
+    return together @ sparse.csr_array((part, (own, users)))
 
 
 def _by_user(case: Case, by_row: FloatArray) -> FloatArray:
     """A row that is on both sides, as storage is, has its net benefit on the first that pays."""
-    units, loads = len(case.network.generators), len(case.network.loads)
-    row = case.users.by_row(np.arange(units), units + np.arange(loads))
+    units, row = len(case.network.generators), _rows(case)
     order = np.argsort(~((case.billed_mw > 0) & (case.side_share > 0)), kind="stable")
     is_first = np.zeros(len(row), dtype=bool)
     is_first[order[np.unique(row[order], return_index=True)[1]]] = True
     is_user = np.append(np.ones(units, dtype=bool), case.network.loads.is_demand)
     return np.asarray(by_row[:, row] * (is_first & is_user[row]) + 0.0)
-
-
-def _benefit_table(
-    case: Case, names: list[str], benefit: FloatArray, charge: FloatArray
-) -> dict[str, Any]:
-    return {
-        "project": np.array(names, dtype=object).repeat(len(case.users)),
-        "user": np.tile(case.users.id, len(names)),
-        "kind": np.tile(case.users.kind, len(names)),
-        "benefit": benefit.ravel(),
-        "charge": charge.ravel(),
-    }
-
-
-def _project_table(
-    case: Case, names: list[str], worth: Worth, benefit: FloatArray, charge: FloatArray
-) -> dict[str, Any]:
-    others = worth.benefit.sum(axis=1) - benefit.sum(axis=1)  # such as the ends of links
-    over_cost = np.divide(worth.saving, worth.cost, np.nan * worth.cost, where=worth.cost > 0)
-    worst_first = (np.argsort(own, kind="stable")[: (own < 0).sum()] for own in benefit)
-    return {
-        "project": names,
-        "annual_cost": worth.cost,
-        "charged": charge.sum(axis=1),
-        "saving": worth.saving,
-        "benefit_over_cost": over_cost,
-        "gains": np.maximum(benefit, 0).sum(axis=1),
-        "losses": np.minimum(benefit, 0).sum(axis=1),
-        "rent_change": worth.rent_change + others,
-        "unserved_mwh_avoided": worth.shed_mwh,
-        "losers": (benefit < 0).sum(axis=1),
-        "largest_losers": [listing(case.users.id[users], 5) for users in worst_first],
-    }
-
-
-def _warnings(case: Case, names: Any, worth: Worth, gains: FloatArray) -> Iterator[str]:
-    if idle := listing(names[(gains == 0) & (worth.cost > 0)]):
-        yield f"no one who pays gains from these projects, so their cost goes to the stamp: {idle}"
-    if free := listing(names[worth.cost == 0]):
-        yield f"these projects have no cost, or no branch in service: {free}"
-    if dear := listing(names[(gains > 0) & (gains < worth.cost)]):
-        yield f"these projects cost more than their payers gain from them: {dear}"
-    if shedding := listing(names[np.abs(worth.shed_mwh) > 1e-3]):
-        yield f"unserved_cost sets the benefits of projects that change the shedding: {shedding}"
-    for name, stranded in zip(names, worth.stranded, strict=True):
-        if buses := listing(case.network.buses.id[stranded]):
-            yield (
-                f"without '{name}', the buses {buses} have more output that must run than load, so"
-                " their units are let stop and their fixed output is spilt"
-            )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -63,20 +63,18 @@ def outcome(
     )
     generator_mw = np.array([each.generator_mw[: len(units)] for each in dispatches])
     shed_mw = np.array([scenario.demand_mw(network) for scenario in scenarios]) - load_mw
-    unit_cost = units.cost_per_h(generator_mw)
-    if getattr(rule, "commitment", False):
-        unit_cost *= generator_mw != 0
+    may_stop = getattr(rule, "commitment", False) | (units.p_min_mw > 0)
+    unit_cost = units.cost_per_h(generator_mw) * ~(may_stop & (generator_mw == 0))
     paid = np.hstack(
         [price[:, network.generator_index] * generator_mw, -price[:, network.load_index] * load_mw]
     )
     spent = np.hstack([unit_cost, rule.unserved_cost * shed_mw])
-    cost = [(each.cost or 0.0) + rule.unserved_cost * each.unserved_mw for each in dispatches]
     return Outcome(
         hours @ (paid - spent),
         hours @ (np.abs(paid) + np.abs(spent)),
         hours @ price,
         hours @ np.abs(price),
-        float(hours @ cost),
+        float(hours @ spent.sum(axis=1)),
         -float(hours @ paid.sum(axis=1)),
         float(hours @ shed_mw.sum(axis=1)),
     )
@@ -89,47 +87,41 @@ def dispatched(
 
     That may be only where the grid is `cut_off`. Units there then stop, and fixed output is spilt.
     """
-    groups: defaultdict[bytes, list[int]] = defaultdict(list)
-    for row, stranded in enumerate(_stranded(network, scenarios, cut_off)):
-        groups[stranded.tobytes()].append(row)
+    groups: defaultdict[tuple[bytes, bytes], list[int]] = defaultdict(list)
+    ever, island = np.zeros(len(cut_off), dtype=bool), islands(network)
+    for row, scenario in enumerate(scenarios):
+        stranded, spilt_mw = cut_off, np.zeros(0)
+        if cut_off.any():
+            surplus_mw = np.bincount(island, _fixed_mw(network, scenario, np.zeros_like(cut_off)))
+            stranded = cut_off & (surplus_mw > NO_MW)[island]
+            spilt_mw = _fixed_mw(network, scenario, stranded).clip(0) * stranded
+        groups[stranded.tobytes(), spilt_mw.tobytes()].append(row)
+        ever |= stranded
     found: dict[int, Dispatch] = {}
-    ever = np.zeros(len(cut_off), dtype=bool)
-    for key, rows in groups.items():
-        ever |= (stranded := np.frombuffer(key, dtype=bool))
-        own = _let_off(network, scenarios, stranded) if stranded.any() else network
+    for (mask, spilt), rows in groups.items():
+        stranded = np.frombuffer(mask, dtype=bool)
+        own = _let_off(network, stranded, np.frombuffer(spilt)) if stranded.any() else network
         found.update(zip(rows, rule.dispatch(own, [scenarios[row] for row in rows]), strict=True))
     return [found[row] for row in range(len(scenarios))], ever
 
 
-def _fixed_mw(network: Network, scenario: Scenario) -> FloatArray:
+def _least_mw(network: Network, stranded: BoolArray) -> FloatArray:
+    p_min_mw = network.generators.p_min_mw
+    return np.where(stranded[network.generator_index], np.minimum(p_min_mw, 0), p_min_mw)
+
+
+def _fixed_mw(network: Network, scenario: Scenario, stranded: BoolArray) -> FloatArray:
     """By bus, the least that must be injected, once all demand is served."""
-    units = network.generators
-    least_mw = np.minimum(units.p_min_mw, scenario.capacity_mw(network))
-    least_mw = np.where(units.redispatch, least_mw, scenario.output_mw(network))
+    least_mw = np.minimum(_least_mw(network, stranded), scenario.capacity_mw(network))
+    least_mw = np.where(network.generators.redispatch, least_mw, scenario.output_mw(network))
     return network.injection_mw(least_mw, scenario.demand_mw(network))
 
 
-def _stranded(
-    network: Network, scenarios: Sequence[Scenario], cut_off: BoolArray
-) -> Iterator[BoolArray]:
-    island = islands(network)
-    for scenario in scenarios:
-        if cut_off.any():
-            yield cut_off & (np.bincount(island, _fixed_mw(network, scenario)) > NO_MW)[island]
-        else:
-            yield cut_off
-
-
-def _let_off(network: Network, scenarios: Sequence[Scenario], stranded: BoolArray) -> Network:
-    """Its last generators spill at no cost."""
-    units = network.generators
-    stops = stranded[network.generator_index]
-    units = units.replace(p_min_mw=np.where(stops, np.minimum(units.p_min_mw, 0), units.p_min_mw))
-    free = network.replace(generators=units)
-    most_mw = np.max([_fixed_mw(free, scenario) for scenario in scenarios], axis=0)
-    at = stranded & (most_mw > 0)
+def _let_off(network: Network, stranded: BoolArray, spilt_mw: FloatArray) -> Network:
+    """Its last generators can spill these MW by bus at no cost."""
+    units, at = network.generators.replace(p_min_mw=_least_mw(network, stranded)), spilt_mw > 0
     buses = network.buses.id[at]
     ids = [f"spill at {bus}" for bus in buses]
-    sinks = Generators(id=ids, bus=buses, p_max_mw=0, p_min_mw=-2 * most_mw[at], marginal_cost=0)
+    sinks = Generators(id=ids, bus=buses, p_max_mw=0, p_min_mw=-spilt_mw[at], marginal_cost=0)
     joined: Any = {c: np.append(units.cells(c), sinks.cells(c)) for c in Generators.columns()}
     return network.replace(generators=Generators(**joined))

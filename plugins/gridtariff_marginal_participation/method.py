@@ -13,6 +13,7 @@ from gridtariff import (
     Allocation,
     Allocator,
     Block,
+    BoolArray,
     Case,
     Column,
     ExtraColumns,
@@ -20,6 +21,7 @@ from gridtariff import (
     IntArray,
     Network,
     Problem,
+    listing,
     option,
 )
 from gridtariff.grid import missing_ratings
@@ -36,6 +38,8 @@ class Shared(NamedTuple):
     use_per_mw: FloatArray
     """By bus and branch of the chunk."""
     cost_per_use: FloatArray
+    is_small: BoolArray
+    """By branch: its use is less than half its flow."""
 
 
 @attrs.frozen
@@ -84,7 +88,7 @@ class MarginalParticipation(Allocator):
             )
 
     def allocate(self, case: Case) -> Allocation:
-        at_bus, charge, charged = case.over_blocks(self._of_block)
+        at_bus, charge, charged, is_small = case.over_blocks(self._of_block)
         share = np.array([[case.generator_share], [1 - case.generator_share]])
         at_bus, charged, branches = at_bus * share, charged * share, case.network.branches
         idle_tariff = np.nan_to_num(case.users.pick(at_bus))
@@ -98,19 +102,24 @@ class MarginalParticipation(Allocator):
             np.where(case.billed_mw > 0, case.per_mw(charge * case.side_share), idle_tariff),
             at_bus=at_bus,
             tables={"branches": table},
+            warnings=list(_shifted(case, is_small)),
         )
 
-    def _of_block(self, case: Case, block: Block) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _of_block(
+        self, case: Case, block: Block
+    ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
         """The block's part of the rate at each bus, of users' charges, and of those by branch."""
         rate = np.zeros((2, len(case.network.buses), len(block)))
         charged = np.zeros((2, len(case.network.branches)))
         paying_mw = _by_bus(case, block.user_mw * (case.billed_mw > 0))
-        for chunk, side, row, use_per_mw, cost_per_use in self._shares(case, block):
+        is_small = np.zeros(len(case.network.branches), dtype=bool)
+        for chunk, side, row, use_per_mw, cost_per_use, small in self._shares(case, block):
+            is_small[chunk.branches] |= small
             rate[side, chunk.buses, row] += use_per_mw @ cost_per_use
             paid = paying_mw[side, row, chunk.buses] @ use_per_mw * cost_per_use
             charged[side, chunk.branches] += block.weight[row] * paid
         charge = (case.users.pick(rate) * block.user_mw.T) @ block.weight
-        return rate @ block.weight, charge, charged
+        return rate @ block.weight, charge, charged, is_small
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
         return np.asarray(case.over_blocks(partial(self._by_branch, user)) * case.side_share[user])
@@ -120,7 +129,7 @@ class MarginalParticipation(Allocator):
         weight, tariff = block.weight, np.zeros(len(case.network.branches))
         if case.billed_mw[user] > 0:
             weight = weight * block.user_mw[:, user] / case.billed_mw[user]
-        for chunk, side, row, use_per_mw, cost_per_use in self._shares(case, block):
+        for chunk, side, row, use_per_mw, cost_per_use, _ in self._shares(case, block):
             if side == own_side:
                 own_use = use_per_mw[chunk.buses == bus].sum(axis=0)
                 tariff[chunk.branches] += weight[row] * own_use * cost_per_use
@@ -147,7 +156,8 @@ class MarginalParticipation(Allocator):
                     own = mw[side, row, buses], user_mw[side, row, buses], zone[buses]
                     use_per_mw, use = counting.by_zone(factor, *own)
                 per_use = np.divide(cost[row, branches], use, 0 * use, where=use > IDLE_MW)
-                yield Shared(chunk, side, row, use_per_mw, per_use)
+                is_small = (per_use > 0) & (use < np.abs(block.flow_mw[row, branches]) / 2)
+                yield Shared(chunk, side, row, use_per_mw, per_use, is_small)
 
     def _slack(
         self, case: Case, others_mw: FloatArray, onward_mw: FloatArray
@@ -161,6 +171,15 @@ class MarginalParticipation(Allocator):
         branches, flow_mw = case.network.branches, np.abs(block.flow_mw)
         used = np.minimum(flow_mw / branches.rating_mw, 1) if self.cost == "used" else 1
         return np.asarray(branches.annual_cost * used * (flow_mw > IDLE_MW))
+
+
+def _shifted(case: Case, is_small: BoolArray) -> Iterator[str]:
+    driven = np.abs(case.power_flow.flow_mw(np.zeros(len(case.network.buses)))) > IDLE_MW
+    if names := listing(case.network.branches.id[is_small & driven]):
+        yield (
+            f"phase shifters drive most of the flow on {names} at times, so users who add little"
+            ' to it bear the whole cost; counterflow = "absolute" spreads that over more of them'
+        )
 
 
 def _by_bus(case: Case, user_mw: FloatArray) -> FloatArray:

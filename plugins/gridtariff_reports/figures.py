@@ -23,6 +23,7 @@ def tariffs(results: Results, kind: Kind = "generator", *, case: str | None = No
     rows = _rows(results, kind, case)
     lead = rows[rows["method"] == _most_dispersed(results, kind, case)]
     order = lead.sort_values("tariff", ascending=False, kind="stable")["user"]
+    order = list(dict.fromkeys([*order, *rows["user"]]))  # others may have their own periods
     traces, few = [], rows["user"].nunique() <= MANY_USERS
     for method, own in rows.groupby("method", sort=False):
         if few:

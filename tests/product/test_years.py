@@ -18,8 +18,8 @@ METHODS = [
     {"use": "tracing", "average": "tariff"},
     {"use": "ebe"},
     {"use": "marginal_participation", "slack": "traced"},
-    {"use": "beneficiary", "projects": [{"name": "new", "branches": ["L2"]}]},
 ]
+BENEFICIARY = {"use": "beneficiary", "projects": [{"name": "new", "branches": ["L2"]}]}
 TARIFFS = [
     {},
     {"billing": "energy", "deduct_rent": True},
@@ -54,7 +54,7 @@ def test_the_length_of_the_blocks_changes_nothing(block_length, seed, rule, tari
     found = []
     for length in (1, 4, 14):
         block_length(length)
-        found.append(run(grid, *METHODS, tariff=tariff, **study))
+        found.append(run(grid, *METHODS, BENEFICIARY, tariff=tariff, **study))
     for other in found[1:]:
         for name in ("tariffs", "indicative", "scenarios", "flows"):
             pd.testing.assert_frame_equal(other.frames[name], found[0].frames[name], atol=1e-6)

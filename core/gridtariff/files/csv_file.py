@@ -26,8 +26,8 @@ def _text_cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if not isinstance(value, str):
-        return str(value)
-    if needs_guard(value):
+        value = str(value)
+    elif needs_guard(value):
         value = f"'{value}"
     return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
 

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,12 +18,13 @@ from gridtariff.files.csv_file import write_csv
 from gridtariff.files.headings import Known
 from gridtariff.model.arrays import is_frame
 from gridtariff.model.errors import InputError, Problem, StudyWarning, listing, nearest
-from gridtariff.model.table import Column, Origin
+from gridtariff.model.table import Column, Origin, texts
 
 if TYPE_CHECKING:
     import pandas as pd
 
 PREFIX = "gridtariff-frames-"
+_FILE = re.compile(rf"\S*{PREFIX}\S*[/\\](\S+)\.csv")
 _LINES = re.compile(r"\bline ((?:\d+(?:, | and )?)+)(?![\d,]* more)")
 
 
@@ -44,18 +45,25 @@ class FrameFiles:
 
 def write_frame(frame: Any, path: Path, label: str) -> None:
     """With its index, unless that only numbers the rows. `label` heads text that has no name."""
-    import pandas as pd
-
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("value" if frame.name is None else frame.name)
-    if frame.columns.nlevels > 1:
-        raise InputError(Problem("the DataFrame has several rows of headings", "keep one level"))
+    frame = _with_headings(frame)
     if len(empty := np.flatnonzero(frame.isna().all(axis=1))):
         cause = f"the DataFrame has no value in row {listing(empty.tolist(), 5)}"
         raise InputError(Problem(cause, "fill it in, or drop it"))
-    frame = _with_index(frame.rename(columns=str), label)
+    frame = _with_index(frame, label)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(_without_endless_ratings(frame), path)
+
+
+def _with_headings(frame: Any) -> pd.DataFrame:
+    """As text, in which the bus 2.0 is 2."""
+    import pandas as pd
+
+    table: pd.DataFrame = pd.DataFrame(frame)
+    if table.columns.nlevels > 1:
+        raise InputError(Problem("the DataFrame has several rows of headings", "keep one level"))
+    given: list[Any] = list(table.columns)
+    headings = ["value"] if given == [0] else list(texts(given))
+    return table.set_axis(headings, axis=1)
 
 
 def _with_index(frame: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -64,14 +72,16 @@ def _with_index(frame: pd.DataFrame, label: str) -> pd.DataFrame:
     index = frame.index
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if index.nlevels == 1 and index.name is None:
-        if isinstance(index, pd.DatetimeIndex):
-            index = index.rename("timestamp")
-        elif index.dtype.kind not in "iu" and len(index):
-            index = index.rename(label)
-    labels = index.to_frame(index=False)
-    named = [n for n, name in enumerate(index.names) if name is not None and name not in frame]
-    return pd.concat([labels.iloc[:, named], frame.reset_index(drop=True)], axis=1)
+    levels = [index.get_level_values(n) for n in range(index.nlevels)]
+    labels: dict[str, Any] = {str(own.name): own for own in levels if own.name is not None}
+    unnamed = [own for own in levels if own.name is None]
+    if times := [own for own in unnamed if isinstance(own, pd.DatetimeIndex)]:
+        labels["timestamp"] = times[-1]
+    unnamed = [own for own in unnamed if not isinstance(own, pd.DatetimeIndex)]
+    if any(own.dtype.kind not in "iu" for own in unnamed) or len(unnamed) > 1:
+        labels[label] = list(map(" ".join, zip(*map(texts, map(list, unnamed)), strict=True)))
+    new = pd.DataFrame({name: cells for name, cells in labels.items() if name not in frame})
+    return pd.concat([new, frame.reset_index(drop=True)], axis=1)
 
 
 def _without_endless_ratings(frame: pd.DataFrame) -> pd.DataFrame:
@@ -83,6 +93,7 @@ def _without_endless_ratings(frame: pd.DataFrame) -> pd.DataFrame:
 
 def in_frame_terms(problem: Problem) -> Problem:
     """A problem with such a file, as one with the DataFrame's rows, which count from 0."""
+    problem = attrs.evolve(problem, cause=_FILE.sub(r"the DataFrame \1", problem.cause))
     if PREFIX not in problem.file:
         return problem
 
@@ -99,8 +110,8 @@ def equipment_columns(frame: Any, name: str, columns: Mapping[str, Column]) -> d
 
     if not is_frame(frame):
         raise InputError(Problem(f"expected a DataFrame, found {type(frame).__name__}", "give one"))
-    known, files = Known(columns, {}), FrameFiles()
-    frame = _with_index(frame.rename(columns=str), "id")
+    known, files, ours = Known(columns, {}), FrameFiles(), frame.attrs.get("extra", ())
+    frame = _with_index(_with_headings(frame), "id")
     others = [heading for heading in frame if not known.recognised(heading)]
     try:
         data = read_table(files.file(frame.drop(columns=others), name), columns)
@@ -109,17 +120,26 @@ def equipment_columns(frame: Any, name: str, columns: Mapping[str, Column]) -> d
     except InputError as error:
         raise InputError(*map(in_frame_terms, error.problems)) from None
     rows = np.asarray(data.origin.rows) - 2
-    for text in (*data.warnings, *_near_misses(others, columns.keys() - data.columns.keys())):
+    strange = [heading for heading in others if heading not in ours]
+    for text in (*data.warnings, *_unread(strange, columns.keys() - data.columns.keys())):
         warnings.warn(text, StudyWarning, stacklevel=3)
     return data.columns | {
-        "extra": {heading: frame[heading].to_numpy()[rows] for heading in others},
+        "extra": {heading: _further_cells(frame[heading])[rows] for heading in others},
         "origin": Origin(f"the DataFrame {name}", rows, "row"),
     }
 
 
-def _near_misses(headings: list[str], absent: set[str]) -> list[str]:
-    return [
-        f"the column '{heading}' is kept as a further one, and is not {guess}"
-        for heading in headings
-        if (guess := nearest(heading, sorted(absent)))
-    ]
+def _further_cells(cells: pd.Series[Any]) -> Any:
+    """Numbers, or else the text that a file would have."""
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(float, na_value=np.nan)
+    values = cells.astype(object).where(cells.notna(), None)
+    return texts([str(v).lower() if isinstance(v, bool | np.bool_) else v for v in values])
+
+
+def _unread(headings: list[str], absent: set[str]) -> Iterator[str]:
+    for heading in headings:
+        guess = nearest(heading, sorted(absent))
+        yield f"the column '{heading}' is kept as a further one, and " + (
+            f"is not {guess}" if guess else "counts only where a study names it"
+        )

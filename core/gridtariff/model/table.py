@@ -55,7 +55,7 @@ class Origin:
 def _text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else str(value).removesuffix(".0")
-    return "" if value is None else str(value)
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
 def texts(values: Any) -> TextArray:
@@ -167,9 +167,10 @@ class Table:
         import pandas as pd
 
         names = sorted(self.columns(), key=lambda name: not self.columns()[name].required)
-        return pd.DataFrame({n: self.cells(n).copy() for n in (*names, *self.extra)}).set_index(
-            "id"
-        )
+        cells = {name: self.cells(name).copy() for name in (*names, *self.extra)}
+        frame = pd.DataFrame(cells).set_index("id")
+        frame.attrs["extra"] = list(self.extra)  # so that they come back without a warning
+        return frame
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:

@@ -14,6 +14,7 @@ from gridtariff.comparison.explanation import COLUMNS, bus_rows, user_rows
 from gridtariff.model.errors import InputError, Problem, StudyWarning, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.progress import Progress, no_progress
+from gridtariff.model.table import texts
 from gridtariff.model.units import UNITS, Unit
 from gridtariff.pipeline.cases import dispatch_cases
 from gridtariff.pipeline.methods import allocate, bill
@@ -52,7 +53,7 @@ def explain(
         loaded = load_study(study)
     if (user is None) == (bus is None):
         raise InputError(Problem("there must be either a user or a bus to explain", "name one"))
-    loaded, name = _narrowed(loaded, case, method), str(bus if user is None else user)
+    loaded, name = _narrowed(loaded, case, method), str(texts([bus if user is None else user])[0])
     _check_name(loaded.cases[0].network, name, is_bus=user is None)
     for text in loaded.network.warnings:
         warn(text, StudyWarning, stacklevel=2)
@@ -77,7 +78,7 @@ def explain(
         cause = f"'{name}' is not billed as a {kind or 'user'}"
         raise InputError(Problem(cause, "name one that tariffs.csv lists"))
     if table.empty:
-        cause = "no method here has a tariff for a user that is not there yet"
+        cause = f"no method here has a tariff for a new {kind or 'user'} at bus '{name}'"
         raise InputError(Problem(cause, "add the user in a case"))
     return _with_charges(table, UNITS[loaded.tariff.unit])
 
@@ -86,7 +87,7 @@ def _check_unchanged(results: Results, every: list[Billed]) -> None:
     rows = results.tariffs
     for billed in every:
         own = (rows["method"] == billed.method) & (rows["case"] == billed.case.name)
-        then, now = rows.loc[own, "tariff"].to_numpy(), billed.tariff
+        then, now = np.sort(rows.loc[own, "tariff"].to_numpy()), np.sort(billed.tariff)
         if then.shape != now.shape or np.abs(now - then).max() > SAME * np.abs(then).max():
             cause = f"the study no longer gives the tariffs of '{billed.method}' in these results"
             raise InputError(Problem(cause, "run it again, and explain the new results"))

@@ -45,6 +45,27 @@ def _assert_same_bills(first: Billed, second: Billed, change: str, factor: float
     _assert_same(first, first.bills.aligned(second.bills, second.tariff) / factor, change)
 
 
+def _assert_same_allocation(first: Billed, second: Allocation, change: str) -> None:
+    """All that it says beside the tariffs."""
+    scale = np.abs(first.tariff).max()
+    for name, size in (
+        ("at_bus", scale),
+        ("billed_mw", first.mw.max()),
+        ("congestion_rent", scale * first.mw.sum()),
+        ("credits", scale * first.mw.sum()),
+    ):
+        old, new = (
+            np.array(getattr(each, name), dtype=float) for each in (first.allocation, second)
+        )
+        if old.shape != new.shape or not np.allclose(old, new, 0, TOLERANCE * size, equal_nan=True):
+            raise AssertionError(f"{change} moved the method's {name}")
+
+
+def _assert_same_year(first: Billed, second: Billed, change: str) -> None:
+    _assert_same_bills(first, second, change)
+    _assert_same_allocation(first, second.allocation, change)
+
+
 def _unchanged_by(change: str, edit: Callable[[Network], Network]) -> Check:
     def check(method: Tried, network: Network) -> None:
         scenarios = scenarios_for(network)
@@ -109,14 +130,14 @@ def _money_unit(method: Tried, network: Network) -> None:
 
 def _scenario_order(method: Tried, network: Network) -> None:
     backwards = _bills(method, network, scenarios=scenarios_for(network)[::-1])
-    _assert_same_bills(_bills(method, network), backwards, "another order of the scenarios")
+    _assert_same_year(_bills(method, network), backwards, "another order of the scenarios")
 
 
 def _scenario_splitting(method: Tried, network: Network) -> None:
     peak, *others = scenarios_for(network)
     parts = [peak | {"name": f"peak {n}", "hours": peak["hours"] * n / 10} for n in (3, 7)]
     split = _bills(method, network, scenarios=[*parts, *others])
-    _assert_same_bills(_bills(method, network), split, "splitting a scenario's hours in two")
+    _assert_same_year(_bills(method, network), split, "splitting a scenario's hours in two")
 
 
 def _blocks(method: Tried, network: Network) -> None:
@@ -133,6 +154,7 @@ def _blocks(method: Tried, network: Network) -> None:
         raise AssertionError(f"the method fails in several blocks: {error!r}") from error
     moved = found.locational - billed.allocation.locational
     _assert_same(billed, billed.tariff + moved, "cutting the year into several blocks")
+    _assert_same_allocation(billed, found, "cutting the year into several blocks")
 
 
 def _elsewhere(function: Callable[[Any], Any], items: Sequence[Any], merge: Any) -> Any:

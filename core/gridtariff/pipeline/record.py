@@ -39,6 +39,7 @@ def make_record(
     return {
         "format_version": FORMAT_VERSION,
         "study": study.resolved,
+        "folder": study.document.folder.as_posix(),
         "sweeps": sweeps,
         "inputs": inputs,
         "versions": dict(versions()),

@@ -42,10 +42,18 @@ class Source:
             raise InputError(Problem(cause, "put them back, or run the study again"))
         return study
 
+    def _places(self) -> list[Path]:
+        return [Path.cwd(), *([self.out, *self.out.parents] if self.out else [])]
+
+    def files(self) -> list[Path]:
+        """Those that may be its inputs."""
+        names = [entry["file"] for entry in self.record["inputs"]]
+        return [(place / name).resolve() for place in self._places() for name in names]
+
     def _stored(self) -> Path | Study:
         """The record's paths start at the working folder of its run, which is often above it."""
         inputs = [entry["file"] for entry in self.record["inputs"]]
-        places = [Path.cwd(), *([self.out, *self.out.parents] if self.out else [])]
+        places = self._places()
         if inputs and inputs[0].endswith(".toml"):
             written, digest = Path(inputs[0]), self.record["inputs"][0]["sha256"]
             files = [place / name for name in (written, written.name) for place in places]
@@ -55,7 +63,7 @@ class Source:
         else:
             home = next((p for p in places if all((p / name).exists() for name in inputs)), None)
             if home and not self.record["study"]["network"]["source"].startswith("<"):
-                return Study(self.record["study"], home)
+                return Study(self.record["study"], home / self.record.get("folder", ""))
             cause = "their study was made in Python, of objects or files that are not here"
         fix = "run the study again, or give it in place of the results"
         raise InputError(Problem(f"results hold no networks, and {cause}", fix, file=str(self.out)))
@@ -89,6 +97,7 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
     folder = Path(folder)
     record, registry = read_record(folder), Registry()
     fields, allocators = read_tables(folder, record), registry.get("allocators")
+    reports = [(folder / name).resolve() for name in record["files"] if not name.endswith(".csv")]
     record = {key: value for key, value in record.items() if key not in ("files", "tables")}
     uses = {method["name"]: method["use"] for method in record["study"]["methods"]}
     source = Source(record, folder.absolute())
@@ -98,7 +107,7 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
         networks=_Networks(source, list(dict.fromkeys(fields["summary"]["case"]))),
         record=record,
         writers=(),
-        inputs=(),
+        inputs=(*source.files(), *reports),
         figures=figures_of(registry),
         source=source,
     )

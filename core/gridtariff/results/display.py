@@ -31,5 +31,5 @@ def with_full_names(frame: pd.DataFrame) -> pd.DataFrame:
         user = user.mask(is_new, user + " " + frame["name"])
     if "period" in texts:
         several = frame.groupby("kind")["period"].transform("nunique") > 1
-        user = user.where(~several, user + " (" + frame["period"] + ")")
+        user = user.where(~several | (frame["period"] == ""), user + " (" + frame["period"] + ")")
     return frame.assign(user=user)

@@ -21,7 +21,7 @@ from gridtariff.study.config import check_study
 from gridtariff.study.document import Document, Key, open_study, spelt
 from gridtariff.study.sections import as_table
 from gridtariff.study.source import moved_source
-from gridtariff.study.sweeps import tidy
+from gridtariff.study.sweeps import listed
 from gridtariff.study.values import is_array
 
 
@@ -42,7 +42,7 @@ class Study(dict[str, Any]):
 
     def __or__(self, keys: Any) -> Study:  # type: ignore[override]
         changed = self.copy()
-        changed.update(keys)
+        changed.update(snapshot(keys))
         return changed
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -110,7 +110,7 @@ class _Saving:
         if isinstance(value, Mapping):
             return self._mapping(key, value)
         if is_array(value) or isinstance(value, list | tuple | range):
-            items = map(tidy, value.tolist()) if is_array(value) else value
+            items = listed(value) if is_array(value) else value
             return [self.value((*key, n), item) for n, item in enumerate(items)]
         return self._scalar(key, value.item() if isinstance(value, np.generic) else value)
 
@@ -118,6 +118,11 @@ class _Saving:
         if attrs.has(type(table.get("use"))):
             rest = {name: item for name, item in table.items() if name != "use"}
             table = {**self._keys_of(key, table["use"]), **rest}
+        if key[:1] == ("methods",) and ("tariff" in key or "like" in table):
+            for name in (name for name, item in table.items() if item is None):
+                cause = "a file cannot hold None, so this key would get the value that it inherits"
+                fix = "set the key only where it has a value"
+                raise InputError(self.doc.locate((*key, name), Problem(cause, fix)))
         return {
             str(name): self.value((*key, name), item)
             for name, item in table.items()
@@ -208,7 +213,7 @@ def _update(document: MutableMapping[str, Any], keys: Mapping[str, Any]) -> None
         old: Any = document.get(name)
         if isinstance(old, MutableMapping) and isinstance(value, Mapping) and value:
             _update(old, value)
-        elif _are_tables(old) and _are_tables(value):
+        elif _are_tables(old) and _are_tables(value) and all(map(_is_same_entry, old, value)):
             for _ in range(len(value), len(old)):
                 del old[-1]
             for entry, own in zip(old, value, strict=False):
@@ -216,6 +221,11 @@ def _update(document: MutableMapping[str, Any], keys: Mapping[str, Any]) -> None
             old.extend(value[len(old) :])
         elif old != value or isinstance(old, bool) != isinstance(value, bool):
             document[name] = value
+
+
+def _is_same_entry(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Otherwise its comments are about something else."""
+    return all(old.get(key) == new.get(key) for key in ("name", "use", "like", "of"))
 
 
 def _reads_as(text: str, keys: Mapping[str, Any]) -> bool:

@@ -15,7 +15,7 @@ from gridtariff.results.folder import folder_name
 from gridtariff.results.results import TARIFF_COLUMNS
 from gridtariff.study.document import Document, Key
 from gridtariff.study.sections import Choice, as_list, as_table, build, choose, distinct, options_of
-from gridtariff.study.sweeps import combinations, label, with_values
+from gridtariff.study.sweeps import combinations, dotted, label, with_values
 from gridtariff.study.tariff import Tariff
 from gridtariff.study.values import plain
 
@@ -121,8 +121,12 @@ def _method(
 ) -> Method | None:
     """With one combination of its sweep."""
     of_rule = {name: value for name, value in swept.items() if name.startswith("dispatch.")}
-    if of_rule and "dispatch" not in table:
-        table = {**table, "dispatch": _study_dispatch(doc, of_rule.get("dispatch.use"))}
+    if of_rule:
+        start = table.get("dispatch", doc.data.get("dispatch", {}))
+        table = {
+            **table,
+            "dispatch": _swept_rule(doc, start, of_rule.get("dispatch.use"), registry),
+        }
     table = with_values(table, swept)
     steps, rule = _adjustments(doc, key, table, registry, earlier), None
     if "dispatch" in table:
@@ -140,11 +144,15 @@ def _method(
     return Method(named, steps, rule, tariff, choice.name, plain(swept))
 
 
-def _study_dispatch(doc: Document, use: object) -> Any:
-    """What a sweep of the dispatch starts from. Another rule has other keys."""
-    table = doc.data.get("dispatch", {})
-    same = use is None or (isinstance(table, Mapping) and table.get("use", "pro_rata") == use)
-    return table if same else {}
+def _swept_rule(doc: Document, table: Any, use: object, registry: Registry) -> Any:
+    """What a sweep of the dispatch starts from. Another rule gets those of its keys that it has."""
+    rules = registry.get("dispatch_rules")
+    if not (isinstance(use, str) and use in rules):
+        return table
+    own = table.get("use") if isinstance(table, Mapping) else table
+    keys = dict(as_table(doc, ("dispatch",), own) or {}) if attrs.has(type(own)) else {}
+    keys |= table if isinstance(table, Mapping) else {}
+    return {name: value for name, value in keys.items() if name in options_of(rules[use])}
 
 
 def _own_tariff(doc: Document, key: Key, value: Any, method: Allocator) -> Tariff | None:
@@ -191,9 +199,18 @@ def _like_earlier(
         )
         return None
     inherited = {option: value for option, value in earlier[name].items() if option != "name"}
+    own = {option: value for option, value in table.items() if option != "like"}
     if isinstance(sweep := inherited.get("sweep"), Mapping):
-        inherited["sweep"] = {k: v for k, v in sweep.items() if k.partition(".")[0] not in table}
-    return inherited | {option: value for option, value in table.items() if option != "like"}
+        given = {key for key, _ in dotted(own) if key.startswith("tariff.")}
+        given |= own.keys() - {"tariff"} if given else own.keys()
+        inherited["sweep"] = {
+            key: values
+            for key, values in dotted(sweep)
+            if key not in given and key.partition(".")[0] not in given
+        }
+    if isinstance(inherited.get("tariff"), Mapping) and isinstance(own.get("tariff"), Mapping):
+        own["tariff"] = _overlaid(inherited["tariff"], own["tariff"])
+    return inherited | own
 
 
 def _adjustments(

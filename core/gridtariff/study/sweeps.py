@@ -8,7 +8,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
+from gridtariff.model.arrays import is_frame
 from gridtariff.model.errors import suggest
 from gridtariff.study.document import Document, Key
 from gridtariff.study.sections import as_table
@@ -20,8 +22,8 @@ MOST_IN_SWEEP = 10_000
 def combinations(doc: Document, key: Key, table: Mapping[str, Any]) -> list[dict[str, Any]]:
     """By dotted key. With no sweep there is one, which is empty."""
     key, lists = (*key, "sweep"), {}
-    for name, values in _flat(as_table(doc, key, table.get("sweep", {})) or {}):
-        values = [tidy(value) for value in values.tolist()] if is_array(values) else values
+    for name, values in dotted(as_table(doc, key, table.get("sweep", {})) or {}):
+        values = listed(values) if is_array(values) else values
         if fault := _fault(name, values, table):
             doc.fail((*key, name), *fault)
         else:
@@ -86,17 +88,22 @@ def _fault(name: str, values: Any, table: Mapping[str, Any]) -> tuple[str, str] 
     if not (isinstance(values, list | tuple | range) and values):
         cause = "a sweep takes a list of values for an option"
         return cause, "write it like freedom = [0, 0.5, 1]"
+    if any(map(is_frame, values)):
+        return "DataFrames have no names to tell a sweep's methods by", "list the method for each"
     return None
 
 
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
         if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{name}.")
+            yield from dotted(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
 
 
-def tidy(value: Any) -> Any:
-    """`np.linspace` gives 0.30000000000000004, which would stand in the method's name."""
-    return float(f"{value:.15g}") if isinstance(value, float) else value
+def listed(array: Any) -> list[Any]:
+    """Without the last digits of 0.30000000000000004, which would stand in a method's name."""
+    if array.dtype.kind != "f" or array.ndim > 1:
+        return list(array.tolist())
+    digits = np.finfo(np.asarray(array).dtype).precision
+    return [float(f"{value:.{digits}g}") for value in array.tolist()]

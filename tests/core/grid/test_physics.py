@@ -97,5 +97,9 @@ def test_more_than_rounding_names_the_link(load_mw, link_mw, words):
 def test_a_grid_with_no_one_to_bill_is_refused(method, units):
     grid = network([(1, 2, 0.1)], units, [], generator_columns={"marginal_cost": [1] * len(units)})
     grid = grid.replace(branches=grid.branches.replace(length_km=1))
-    keys = {"use": method} | ({"candidates": []} if method == "ltmp" else {})
+    needed = {
+        "ltmp": {"candidates": []},
+        "beneficiary": {"projects": {"name": "p", "branches": ["1-2"]}},
+    }
+    keys = {"use": method} | needed.get(method, {})
     assert "they have no MW to be billed on" in problems(grid, keys)

@@ -107,6 +107,25 @@ def test_explain_finds_a_folders_study_and_refuses_changed_inputs(tables, monkey
         gt.explain(results, "D6")
 
 
+def test_reopened_results_overwrite_no_input_and_keep_their_reports(tables, monkeypatch):
+    monkeypatch.chdir(tables.parent)
+    (tables / "scenarios.csv").write_text("load\n1\n")
+    keys = {"network": {"source": "."}, "profiles": [{"file": "scenarios.csv", "unit": "pu"}]}
+    gt.run(gt.Study(keys | {"methods": [{"use": "ebe"}]}, tables), out="out")
+    results = gt.read_results("out")
+    with pytest.raises(gt.InputError, match="would overwrite this input"):
+        results.write(tables)
+    assert (results.write("out") / "report.html").is_file()
+    assert gt.explain(results, "D6")["part"].iloc[0] == "branch"
+
+
+def test_a_method_with_periods_of_its_own_hides_no_other():
+    periods = {"periods": [{"name": "a"}, {"name": "b"}]}
+    scenarios = [{"name": "a", "hours": 760}, {"name": "b", "hours": 8000}]
+    results = run(GRID, {"use": "ebe", "tariff": periods}, "pro_rata", scenarios=scenarios)
+    assert [np.isfinite(trace.y).sum() for trace in results.plot().data] == [4, 2]
+
+
 def test_names_stay_text_in_a_notebook(written):
     for shown in (written[0], GRID, GRID.loads):
         page = shown._repr_html_()

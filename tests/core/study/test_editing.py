@@ -7,6 +7,7 @@ import pytest
 
 import gridtariff as gt
 from grids import column, problems, run
+from gridtariff.dispatch import OptimalDispatch
 from planning import TRIANGLE
 
 STUDY = """# Tariffs for 2030
@@ -60,6 +61,36 @@ def test_an_edited_study_gives_the_same_bills_from_another_folder(study, tmp_pat
     pd.testing.assert_frame_equal(gt.run(study).tariffs, before)
 
 
+def test_comments_do_not_move_to_another_method(study, tmp_path):
+    study["methods"] = [study["methods"][1], {"use": "ebe"}]
+    assert '"ebe"  # as last year' not in study.save(tmp_path / "new.toml").read_text()
+
+
+def test_two_copies_share_no_table(study):
+    terms = {"tariff": {"generator_share": 0.1}}
+    first, second = study | terms, study | terms
+    second["tariff"]["generator_share"] = 0.9
+    assert first["tariff"] == terms["tariff"] == {"generator_share": 0.1}
+
+
+@pytest.mark.parametrize("rule", [OptimalDispatch(losses=True), {"use": "opf", "losses": True}])
+def test_another_rule_keeps_the_keys_that_it_has(rule):
+    method = {"use": "pro_rata", "sweep": {"dispatch.use": ["opf", "pro_rata"]}}
+    methods = run(TRIANGLE, method, dispatch=rule).record["study"]["methods"]
+    assert [each["dispatch"]["losses"] for each in methods] == [True, True]
+
+
+def test_like_overlays_the_terms_key_by_key():
+    first = {
+        "use": "pro_rata",
+        "tariff": {"generator_share": 0.1},
+        "sweep": {"tariff": {"signal": ["full"]}},
+    }
+    results = run(TRIANGLE, first, {"like": "m0", "tariff": {"billing": "capacity"}})
+    assert results.summary["from_generators"].tolist() == pytest.approx([300, 300])
+    assert list(results.tables)[1] == "m1 tariff.signal=full"
+
+
 def test_saving_leaves_the_tables_of_an_earlier_study_alone(tmp_path):
     study = gt.Study({"network": TRIANGLE, "methods": [{"use": "nodal_lrmc"}]})
     gt.read_study(study.save(tmp_path / "a.toml")).save(tmp_path / "b.toml")
@@ -73,7 +104,12 @@ def test_what_cannot_be_saved_leaves_no_file(tmp_path):
     class Mine(gt.Allocator):
         def allocate(self, case): ...
 
-    for method, message in ((Mine(), "Mine is no plugin's"), ({"use": "nodl"}, "unknown method")):
+    uncapped = {"use": "ebe", "tariff": {"loads": {"cap": None}}}
+    for method, message in (
+        (uncapped, "cannot hold None"),
+        (Mine(), "Mine is no plugin's"),
+        ({"use": "nodl"}, "unknown method"),
+    ):
         with pytest.raises(gt.InputError, match=message):
             gt.Study({"network": TRIANGLE, "methods": [method]}).save(tmp_path / "study.toml")
     assert not list(tmp_path.iterdir())

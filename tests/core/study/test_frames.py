@@ -49,6 +49,31 @@ def test_headings_and_units_are_read_as_in_a_file():
     assert [loads.p_mw.tolist(), loads.extra["feeder"].tolist()] == [[1.5, 0.25], ["a", "b"]]
 
 
+def test_further_columns_have_the_cells_of_a_file():
+    frame = pd.DataFrame(
+        {"p_mw": [1, 2], "region": ["a", None], "exempt": [True, False], "kv": [1, None]}
+    )
+    frame = frame.convert_dtypes().assign(band=pd.cut([1, 2], 2), bus=[1, 2])
+    loads = gt.Loads.from_frame(frame)
+    assert [loads.extra[name].tolist() for name in ("region", "exempt")] == [
+        ["a", ""],
+        ["true", "false"],
+    ]
+    np.testing.assert_equal(loads.extra["kv"], [1, np.nan])
+    assert gt.Loads.from_frame(frame.groupby("bus")["p_mw"].sum()).p_mw.tolist() == [1, 2]
+    assert len(gt.read_network(SIX_BUS.to_frames() | {"loads": frame}).loads) == 2
+
+
+def test_levels_without_names_still_pair_and_time_the_rows():
+    load = pd.Series([1, 0.5], pd.MultiIndex.from_product([["w", "s"], [1]]))
+    wind = {"file": load.sort_index(), "unit": "pu", "of": "availability"}
+    message = problems(SIX_BUS, profiles=[{"file": load, "unit": "pu"}, wind])
+    assert "'s 1' where the DataFrame profiles[1].file has 'w 1'" in message
+    timed = pd.DataFrame({2.0: [1, 0.5]}, pd.date_range("2030", periods=2, freq="6h"))
+    profile = {"file": pd.concat({"w": timed}), "unit": "pu", "by": "bus"}
+    assert run(TRIANGLE, profiles=[profile]).scenarios["hours"].tolist() == [6, 6]
+
+
 def test_a_misspelt_column_is_pointed_out():
     frame = pd.DataFrame({"from_bus": [1], "to_bus": [2], "x_pu": [0.1], "ratng_mw": [5]})
     with pytest.warns(

@@ -17,12 +17,12 @@ def fast_on(grid, method):
     return pytest.mark.sample(grid=[grid])(conformance(method))
 
 
-test_pro_rata = fast_on("parallel_lines", {"use": "pro_rata"})
+test_pro_rata = fast_on("", {"use": "pro_rata"})
 test_nodal_lrmc = fast_on("phase_shifter", {"use": "nodal_lrmc"})
 test_minmax_lrmc = fast_on("islands", {"use": "minmax_lrmc"})
-test_minmax_joint = fast_on("negative_loads", PER_MW | {"model": "joint"})
+test_minmax_joint = fast_on("", PER_MW | {"model": "joint"})
 test_mw_mile = fast_on("bridges", {"use": "mw_mile"})
-test_mw_mile_zero = fast_on("odd_reactances", {"use": "mw_mile", "counterflow": "zero"})
+test_mw_mile_zero = fast_on("", {"use": "mw_mile", "counterflow": "zero"})
 test_tracing = fast_on("idle_branches", gt.methods()["tracing"](netting=True))
 test_ebe = fast_on("islands", {"use": "ebe"})
 test_marginal_participation = fast_on("islands", {"use": "marginal_participation"})
@@ -156,10 +156,20 @@ def test_a_faulty_indicative_tariff_is_caught(rows):
         check_conformance(changed(allocate=allocate), "at_bus", "bridges")
 
 
+def test_billed_mw_that_is_merged_wrongly_is_caught():
+    def allocate(self, case):
+        peak_mw = case.over_blocks(lambda _, block: block.user_mw.max(axis=0))  # added up
+        return gt.Allocation(0 * peak_mw, billed_mw=peak_mw)
+
+    with pytest.raises(AssertionError, match="moved the method's billed_mw"):
+        check_conformance(changed(allocate=allocate), "blocks", "bridges")
+
+
 def test_every_check_has_a_fault_above():
     assert set(CHECKS) <= {*FAULTS, "explain", "at_bus"}
 
 
+@pytest.mark.sample(check=["unit_splitting", "money_unit"])
 @pytest.mark.parametrize("check", CHECKS)
 def test_an_authors_own_grid_may_have_no_costs_and_curved_ones(check):
     grid = gt.read_network("example:ieee24")

@@ -103,6 +103,19 @@ def test_equal_users_pay_alike_where_the_duals_are_not_unique(order):
     lines = np.array([(1, 2, 1), (1, 3, 1), (2, 3, 1)])[order]
     results = run(network(lines, [(1, 90)], [(2, 45), (3, 45)]), AS)
     assert column(results, "locational").tolist() == pytest.approx([5, 5, 5])
+    assert not results.warnings
+
+
+def test_ties_that_bear_on_each_other_are_named():
+    pairs = [
+        (n, n + step)
+        for n in range(16)
+        for step in (1, 4)
+        if n + step < 16 and (step == 4 or n % 4 < 3)
+    ]
+    units, loads = [(n, 100) for n in (0, 3, 4, 7, 9, 10, 12, 15)], [(n, 50) for n in range(16)]
+    results = run(network([(*pair, 0.1) for pair in pairs], units, loads), AS)
+    assert "equal MW and costs leave the charges of" in results.warnings[0]
 
 
 @pytest.mark.sample(seed=[0, 1])

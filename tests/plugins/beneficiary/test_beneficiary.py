@@ -97,7 +97,9 @@ def test_benefits_and_rent_add_up_to_the_saving_with_any_costs(rule):
     grid = grid.replace(branches=grid.branches.replace(r_pu=0.01, emergency_mw=90))
     results = run(grid, of("new"), dispatch=rule)
     project = results.tables["m0"]["projects"].iloc[0]
-    assert project["saving"] > 1e6
+    weaker = run(grid.replace(branches=grid.branches.take([0])), dispatch=rule)
+    saving = weaker.scenarios["cost_per_h"].item() - results.scenarios["cost_per_h"].item()
+    assert project["saving"] == pytest.approx(8760 * saving)
     assert benefits(results).sum() + project["rent_change"] == pytest.approx(project["saving"])
 
 
@@ -118,6 +120,59 @@ def test_a_plant_that_the_project_connects_earns_nothing_without_it(fixed):
     assert benefits(results).sum() == pytest.approx(8760 * 60 * (40 if fixed == "p_min_mw" else 50))
     assert benefits(results, "charge").tolist() == pytest.approx([0, 1000, 0])
     assert "let stop" in results.warnings[0]
+
+
+def test_a_unit_that_stops_has_no_cost():
+    costs = {"marginal_cost": [50, 10], "p_min_mw": [0, 30], "no_load_cost": [0, 2400]}
+    grid = network([(1, 2, 0.1)], [(2, 200), (1, 60)], [(2, 100)], generator_columns=costs)
+    results = run(grid, of("1-2"))
+    assert not benefits(results).any()
+    assert results.tables["m0"]["projects"]["saving"].item() == pytest.approx(0, abs=1e-3)
+
+
+def test_what_may_be_spilt_depends_on_no_other_hour():
+    costs = {"marginal_cost": [50, -20]}
+    grid = network(
+        [(1, 2, 0.1)], [(2, 200), (1, 30)], [(2, 100), (1, -20)], generator_columns=costs
+    )
+    idle = {"name": "never", "hours": 0, "load_mw": {"D1": -45}}
+    first, second = (
+        run(grid, of("1-2"), scenarios=[{"name": "a"}, *more]) for more in ([], [idle])
+    )
+    assert benefits(second).tolist() == pytest.approx(benefits(first).tolist())
+
+
+@pytest.mark.parametrize("side", ["both", "loads"])
+def test_billing_periods_only_spread_the_years_charges(side):
+    scenarios = [
+        {"name": "day", "hours": 3000},
+        {"name": "night", "hours": 5760, "load_scale": 0.4},
+    ]
+    periods = [{"name": "day"}, {"name": "night", "side": side, "share": 0.75}]
+    charges = []
+    for tariff in ({}, {"periods": periods}):
+        results = run(two_areas(), of("new"), scenarios=scenarios, tariff=tariff)
+        rows = results.tariffs
+        charges.append((rows["locational"] * rows["mw"]).groupby(rows["user"]).sum().tolist())
+    assert charges[1] == pytest.approx(charges[0])
+    parts = gt.explain(results, "D2").query("name == 'new'")
+    assert parts["charge"].tolist() == pytest.approx([0.25 * 3.3e6, 0.75 * 3.3e6])
+
+
+def test_doubling_a_radial_line_under_scopf_and_a_gainer_without_mw_are_named():
+    assert "scopf skips it" in run(two_areas(), of("new"), dispatch={"use": "scopf"}).warnings[-1]
+    results = run(two_areas(p_mw=[0, 65, 65]), of("new"), dispatch={"use": "given"})
+    assert "gain and have no billed MW, so their part goes to the stamp: G1" in results.warnings[0]
+
+
+def test_with_a_plan_it_keeps_its_own_terms():
+    planner = GROWING | {"plan": [{"period": 1, "candidate": "a"}], "name": "plan"}
+    planner["tariff"] = {"loads": {"unbilled": {"id": "D2"}}}
+    own = {"billing": "capacity", "loads": {"unbilled": {"id": "D3"}}}
+    results = run(
+        TRIANGLE, planner, {"use": "beneficiary", "plan": "plan", "tariff": own}, costs=COSTS
+    )
+    assert column(results, "mw", "m1").tolist() == [400, 80, 70, 0]
 
 
 def test_a_load_that_the_project_connects_gains_the_value_of_its_supply():

@@ -122,6 +122,12 @@ def test_a_zone_pays_only_in_the_island_of_the_branch():
     assert found.tolist() == pytest.approx([500, 1500, 500, 1500])
 
 
+def test_a_flow_that_a_shifter_drives_is_named():
+    lines, shift = [(1, 2, 0.1), (1, 2, 0.1)], {"shift_deg": [10, 0]}
+    grid = network(lines, [(1, 100), (2, 0.1)], [(2, 100), (1, 0.1)], branch_columns=shift)
+    assert any("phase shifters drive most of the flow on 1-2" in w for w in run(grid, MP).warnings)
+
+
 def test_netting_needs_a_zone_at_every_user():
     assert "bus '1' has no zone, which net_by needs" in problems(
         triangle(), MP | {"net_by": "zone"}
