@@ -173,8 +173,12 @@ FIGURES: dict[str, Callable[..., Any]] = {
 def _figure(title: str, traces: list[dict[str, Any]], x: str, y: str) -> Any:
     from plotly.graph_objects import Figure
 
-    layout = {"title": _text(title), "xaxis_title": _text(x), "yaxis_title": _text(y)}
-    return Figure(traces).update_layout(template="plotly_white", colorway=COLOURS, **layout)
+    layout = {
+        name: {"title": {"text": _text(text)}, "gridcolor": "#e4e8ed", "automargin": True}
+        for name, text in (("xaxis", x), ("yaxis", y))
+    }
+    plain = {"layout": {"plot_bgcolor": "white", "colorway": COLOURS}}
+    return Figure(traces, {"template": plain, "title": {"text": _text(title)}, **layout})
 
 
 def _series(results: Results, method: Any, **trace: Any) -> dict[str, Any]:

@@ -35,9 +35,8 @@ def written(tmp_path_factory):
 
 
 def assert_same(new, old):
-    pd.testing.assert_frame_equal(
-        new.astype(object).fillna(""), old.astype(object).fillna(""), check_exact=True
-    )
+    cells = (frame.astype(object).map(lambda c: "" if pd.isna(c) else c) for frame in (new, old))
+    pd.testing.assert_frame_equal(*cells, check_exact=True)
 
 
 def test_results_are_read_as_they_were(written):
