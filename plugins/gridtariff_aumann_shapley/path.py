@@ -156,13 +156,12 @@ class Path:
     def _next_breakpoint(self) -> tuple[float, int | None, int]:
         """How far off it is, and the branch whose flow reaches zero or else the taker's slot."""
         take, rate = self._take, self._take_rate
-        room = np.append(
-            self._sign * self._flows,
-            np.where(rate > 0, self._most[self._basis.takers] - take, take),
+        room = np.where(rate > 0, self._most[self._basis.takers] - take, take)
+        width, slot = _first_reached(room, np.abs(rate), STILL)
+        to_zero, branch = _first_reached(
+            self._sign * self._flows, -self._sign * self._flow_rate, STILL
         )
-        speed = np.append(-self._sign * self._flow_rate, np.abs(rate))
-        width, first = _first_reached(room, speed, STILL)
-        return width, first if first < len(self._cost) else None, first - len(self._cost)
+        return (to_zero, branch, slot) if to_zero < width else (width, None, slot)
 
     def _turn_at_branch(self, branch: int) -> None:
         """Its dual goes from one sign of its cost to the other, unless something stops it."""
@@ -206,14 +205,15 @@ class Path:
 
     def _stop(self, duals: FloatArray, price: FloatArray) -> tuple[float, int | None, int]:
         """How far the duals can go this way, and the taker or else the row that stops them."""
-        held, buses = self._basis.held, len(self._give)
+        held = self._basis.held
         room = self._cost[held] - np.sign(duals) * self._dual[held]
-        length, first = _first_reached(
-            np.append(self._bound * self._price, room),
-            np.append(-self._bound * price, np.abs(duals) * (held >= 0)),
-            SMALLEST_PIVOT,
+        length, row = _first_reached(room, np.abs(duals) * (held >= 0), SMALLEST_PIVOT)
+        to_zero, bus = _first_reached(
+            self._bound * self._price, -self._bound * price, SMALLEST_PIVOT
         )
-        return length, first if first < buses else None, first - buses
+        # Of two that tie, the larger pivot loses fewer digits.
+        lead = NEAR if abs(price[bus]) > abs(duals[row]) else -NEAR
+        return (to_zero, bus, row) if to_zero < length + lead else (length, None, row)
 
     def _move(self, length: float, dual: FloatArray, price: FloatArray) -> None:
         self._dual += length * dual
@@ -232,11 +232,9 @@ class Path:
 
 
 def _first_reached(room: FloatArray, speed: FloatArray, least: float) -> tuple[float, int]:
-    """Harris's ratio test: when the first room is used up, and whose."""
-    moving = np.flatnonzero(speed > least)
-    if not moving.size:
-        return np.inf, 0
-    room, speed = room[moving], speed[moving]
-    time = np.maximum(room, 0) / speed
-    first = np.where(time <= (time + NEAR / speed).min(), speed, 0).argmax()
-    return float(time[first]), int(moving[first])
+    """When the first room is used up, and whose. Of near ties the fastest counts (Harris)."""
+    urgency = speed / (np.maximum(room, 0) + NEAR)
+    first = int(urgency.argmax())
+    if speed[first] <= least:
+        first = int((urgency * (speed > least)).argmax())
+    return (max(room[first], 0) / speed[first] if speed[first] > least else np.inf), first

@@ -44,7 +44,7 @@ class Laplacian:
         if many and len(self._free):
             return self._sweeps.solve(injection)
         angle = np.zeros(injection.shape)
-        angle[self._free] = self._lu.solve(injection[self._free])
+        angle[self._free] = self._lu.solve(injection.take(self._free, axis=0))
         return angle
 
     @cached_property
