@@ -23,6 +23,7 @@ from gridtariff import (
     option,
     postage_stamp,
 )
+from gridtariff.grid import MarginalCost
 from gridtariff_tust import plants, tables
 from gridtariff_tust.payers import Payers
 from gridtariff_tust.plants import PlantTariffs
@@ -172,7 +173,10 @@ class Tust(Allocator):
         return np.sum(by_branch, axis=0) if len(by_branch) == len(parts) else {}
 
     def not_claimed(self) -> dict[str, str]:
-        return dict(self.locational.not_claimed())
+        reasons = dict(self.locational.not_claimed())
+        if not isinstance(self.locational, MarginalCost):
+            reasons["at_bus"] = "under a method that charges by use, a bus has its users' mean"
+        return reasons
 
 
 EARLIER = {

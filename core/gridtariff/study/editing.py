@@ -31,7 +31,7 @@ class Study(dict[str, Any]):
     def __init__(
         self, keys: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] | None = None
     ) -> None:
-        super().__init__(snapshot(keys or {}))
+        super().__init__(snapshot(dict(keys or {})))
         self.folder = Path(folder or getattr(keys, "folder", ".")).absolute()
         """What relative paths are relative to. By default, the working folder when it was made."""
         self._text: str = getattr(keys, "_text", "")
@@ -42,7 +42,7 @@ class Study(dict[str, Any]):
 
     def __or__(self, keys: Any) -> Study:  # type: ignore[override]
         changed = self.copy()
-        changed.update(snapshot(keys))
+        changed.update(snapshot(dict(keys)))
         return changed
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -81,8 +81,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 
 def snapshot(value: Any) -> Any:
-    """A copy of what can be edited in place."""
-    if isinstance(value, Mapping):
+    """A copy of what can be edited in place. Another tool's network may be a dict, and stays."""
+    if type(value) in (dict, Study):
         return {key: snapshot(item) for key, item in value.items()}
     if type(value) in (list, tuple):
         return type(value)(map(snapshot, value))
@@ -160,18 +160,18 @@ class _Saving:
             return path.as_posix()
 
     def _network(self, value: Any) -> dict[str, Any]:
-        table = dict(value) if isinstance(value, Mapping) else {"source": value}
+        table = dict(value) if type(value) is dict else {"source": value}
         frames = {name: table.pop(name) for name in list(table) if is_frame(table[name])}
         source = table.pop("source", frames)
         if isinstance(source, Network) and not (source.series or source.study_keys):
             source = source.to_frames()
-        if isinstance(source, Mapping):
+        if type(source) is dict:
             files = [self._table(f, f"network/{name}", ()) for name, f in source.items() if len(f)]
             source = files[0].rpartition("/")[0]
         elif isinstance(source, str | os.PathLike):
             source = moved_source(os.fspath(source), self.doc.folder, self._moved)
         else:
-            cause = "tables cannot hold all of this network, such as its time series"
+            cause = "tables may not hold all of this network, such as a time series"
             fix = "save it in its own format, and name that file as the source"
             raise InputError(self.doc.locate(("network",), Problem(cause, fix)))
         if "fallback" in table:

@@ -81,14 +81,8 @@ def load_network(
         doc.fail((), "the study has no [network]", "add it, with source = the file or folder")
         return None, {}
     readers = registry.get("readers")
-    is_object = isinstance(value, Network) or any(r.converts(value) for r in readers.values())
-    table = as_table(doc, KEY, {"source": value} if is_object else value)
+    table = _network_keys(doc, value, readers)
     if table is None:
-        return None, {}
-    try:
-        table = _with_frames_as_files(doc, table)
-    except InputError as error:
-        doc.add(KEY, error.problems)
         return None, {}
     common = ["source", *options_of(NetworkDefaults)]
     own = {key: table[key] for key in table if key in common}
@@ -117,6 +111,22 @@ def load_network(
         except InputError as error:  # a draft has the same faults again
             network = error.draft
     return network, resolved | plain(defaults)
+
+
+def _network_keys(
+    doc: Document, value: Any, readers: Mapping[str, type[Reader]]
+) -> Mapping[str, Any] | None:
+    """Another tool's network may be a dict of DataFrames too, and is left to its reader."""
+
+    def is_object(given: Any) -> bool:
+        return isinstance(given, Network) or any(r.converts(given) for r in readers.values())
+
+    table = as_table(doc, KEY, {"source": value} if is_object(value) else value)
+    if table is None or is_object(table.get("source")):
+        return table
+    with doc.collecting(KEY):
+        return _with_frames_as_files(doc, table)
+    return None
 
 
 def _with_frames_as_files(doc: Document, table: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -292,3 +292,16 @@ def test_older_json(pp, tmp_path, version):
         document = net | {"_object": json.dumps(document)}
     (tmp_path / "net.json").write_text(json.dumps(document))
     assert given_flows(tmp_path / "net.json")[0].tolist() == pytest.approx([30, 30, 60])
+
+
+@pytest.mark.slow
+def test_a_live_network_stays_one_in_a_study_and_its_results(tmp_path):
+    net = pytest.importorskip("pandapower.networks").case9()
+    costs = {"rule": "reactance", "total": 100}
+    study = gt.Study({"network": net, "costs": costs, "methods": [{"use": "ebe"}]})
+    results = gt.run(study)
+    last = results.tariffs.iloc[-1]
+    parts = gt.explain(results, last["user"], kind="load")
+    assert parts["tariff"].sum() == pytest.approx(last["tariff"])
+    with pytest.raises(gt.InputError, match="save it in its own format"):
+        study.save(tmp_path / "study.toml")
