@@ -23,7 +23,7 @@ def scaffold_a_plugin(programs, work):
     call(programs / "gridtariff", "new-plugin", "my_method", cwd=work)
     package = work / "my_method"
     call(programs / "pip", "install", "--no-compile", "-e", ".[test]", cwd=package)
-    assert "56 passed" in call(programs / "pytest", cwd=package)
+    assert "91 passed" in call(programs / "pytest", cwd=package)
     assert "my_method" in call(programs / "gridtariff", "run", "study.toml", cwd=package)
 
 
