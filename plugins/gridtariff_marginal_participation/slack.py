@@ -21,7 +21,7 @@ class Distributed:
     """The other side of the island answers in proportion to its MW."""
 
     def __init__(self, case: Case, others_mw: FloatArray) -> None:
-        self._island = island = case.power_flow.island
+        island = case.power_flow.island
         total_mw = np.bincount(island, others_mw)[island]
         self.answers: BoolArray = total_mw > 0
         """By bus, whether anyone does."""

@@ -10,6 +10,8 @@ import typer
 import gridtariff
 from gridtariff.cli.terminal import reporting, say
 
+LOADED_OBJECTS = 500_000  # more than a small study leaves, with all its libraries
+
 app = typer.Typer(
     help="Who pays for the transmission grid: cost allocation methods, side by side.",
     no_args_is_help=True,
@@ -186,7 +188,8 @@ def new_plugin(
 
 def main() -> None:
     # Collecting cycles while the libraries load, and again at exit, takes a seventh of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(LOADED_OBJECTS)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
     try:
         app(prog_name="gridtariff")
     finally:

@@ -9,6 +9,7 @@ import numpy as np
 from gridtariff.model.cost_curve import convex_curve
 from gridtariff.model.equipment import Loads
 from gridtariff.model.network import Network
+from gridtariff.pricing.costs import scaled_costs
 
 NEW_USER = "a small new user"
 
@@ -48,16 +49,12 @@ def with_unit_split(network: Network) -> Network:
 
 
 def in_smaller_money(network: Network, factor: float) -> Network:
-    units, tables = network.generators, network.tables
+    units = network.generators
     columns = {
         n: units.cells(n) * factor for n in ("marginal_cost", "quadratic_cost", "no_load_cost")
     }
     columns["cost_curve"] = [_scaled_curve(curve, 1.0, factor) for curve in units.cost_curve]
-    assets = {
-        name: tables[name].replace(annual_cost=tables[name].cells("annual_cost") * factor)
-        for name in ("branches", "links")
-    }
-    return network.replace(generators=units.replace(**columns), **assets)
+    return scaled_costs(network, factor).replace(generators=units.replace(**columns))
 
 
 def _scaled_curve(text: str, mw: float, money: float) -> str:

@@ -90,7 +90,7 @@ def _check_balance(block: DispatchBlock, author: str, network: Network) -> None:
 
 
 def _surplus_mw(block: DispatchBlock, network: Network, island: IntArray) -> FloatArray:
-    """By island. Going by way of the buses' injections would take three times as long."""
+    """By island, without forming the buses' injections."""
     islands, (terminal, terminal_mw) = int(island.max()) + 1, network.link_terminals
     surplus_mw = sum_by(island[network.generator_index], block.generator_mw, islands)
     surplus_mw -= sum_by(island[network.load_index], block.load_mw, islands)

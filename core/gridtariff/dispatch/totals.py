@@ -55,7 +55,7 @@ class Totals:
 
 def _signs(mw: FloatArray, hours: FloatArray) -> FloatArray:
     """The peak and the energy of each column, while it is positive and while it is negative."""
-    rows_mw = np.ascontiguousarray(mw)  # along which the extremes are found twice as fast
+    rows_mw = np.ascontiguousarray(mw)  # the extremes are sought down the columns
     peaks_mw = np.maximum([rows_mw.max(axis=0), -rows_mw.min(axis=0)], 0)
     energy_mwh = np.array([[1], [-1]]) * (hours @ mw) * (peaks_mw > 0)
     both = np.flatnonzero((peaks_mw > 0).all(axis=0))

@@ -16,6 +16,7 @@ ABSENT = "absent"
 SITES = ("site-packages", "dist-packages")
 LARGE = ("numpy", "scipy", "pandas", "pyomo")
 NEVER_RUN = ("tests", "include")  # most of those libraries' files
+_HASH = re.compile(r"\n([^,\n]*),sha256=([^,\n]*)")
 
 
 class Doubt(LookupError):
@@ -79,15 +80,19 @@ def is_installed(path: Path) -> bool:
 
 def _recorded(root: Path) -> dict[str, tuple[str, int]]:
     """The hash of each file of an installed package, and when its list was written."""
-    own = re.compile(rf"\n({re.escape(root.name)}[^,\n]*),sha256=([^,\n]*)")
     records = _records(root.parent, root.parent.stat().st_ctime_ns)
-    return {name: (digest, ns) for text, ns in records for name, digest in own.findall(text)}
+    own, start = {}, f"\n{root.name}"
+    for text, written_ns in records:
+        if (first := text.find(start)) >= 0:
+            last = text.find("\n", text.rfind(start) + 1)
+            own |= {name: (digest, written_ns) for name, digest in _HASH.findall(text, first, last)}
+    return own
 
 
 @lru_cache(maxsize=8)
 def _records(site: Path, changed_ns: int) -> list[tuple[str, int]]:
     return [
-        ("\n" + record.read_text(encoding="utf-8", errors="replace"), state.modified_ns)
+        ("\n" + record.read_text(encoding="utf-8", errors="replace") + "\n", state.modified_ns)
         for record in site.glob("*.dist-info/RECORD")
         if (state := state_of(record))
     ]

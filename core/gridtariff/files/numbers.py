@@ -79,7 +79,7 @@ def stands_for_empty(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> Mark | None:
     """The decimal mark that a file's cells show, or None if they could have either."""
-    cells = list(cells)
+    cells = set(cells)
     if delimiter == "," and BARE.fullmatch("".join(cells)):
         return "."
     marked = {cell for cell in cells if "." in cell or "," in cell}

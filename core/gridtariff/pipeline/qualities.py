@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import pandas as pd
 
 from gridtariff.comparison import stability
-from gridtariff.comparison.grids import GRIDS
 from gridtariff.comparison.reflectivity import extra_km, has_lengths, reflectivity
 from gridtariff.engine.engine import Engine
 from gridtariff.model.errors import GridTariffError, InputError, listing
 from gridtariff.model.network import Network
 from gridtariff.pipeline.cases import Cases
 from gridtariff.pipeline.parts import Log, Part
-from gridtariff.pipeline.properties import CHECKS
 from gridtariff.pipeline.trials import Tried, bills_of, for_trials, trial_study, tried
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case, gross_revenue
@@ -89,7 +87,7 @@ def _trial_rows(
     """The revenue stays, so the cost of a line that goes is left to the stamp."""
     grid = CaseGrid(case.name, change.network, case.revenue)
     changed = attrs.evolve(study, cases=(grid,), scenarios=change.scenarios, sample=())
-    _, bills, log = bills_of(changed, engine)
+    bills, log = bills_of(changed, engine)
     if log.interrupted:
         raise KeyboardInterrupt
     after, rows = {billed.method: billed for billed in bills}, []
@@ -127,6 +125,9 @@ def _measure_reflectivity(cases: Cases, every: Sequence[Billed], found: Qualitie
 def _measure_properties(
     study: CheckedStudy, every: Sequence[Billed], engine: Engine, found: Qualities
 ) -> None:
+    from gridtariff.comparison.grids import GRIDS
+    from gridtariff.pipeline.properties import CHECKS
+
     grids = {"the study's grid": for_trials(study.cases[0].network)}
     grids |= {name: make() for name, make in GRIDS.items()}
     methods, rows = [m for m in study.methods if any(b.method == m.name for b in every)], []
@@ -134,7 +135,7 @@ def _measure_properties(
         engine.progress("properties", done, len(methods))
         alone = _alone(study, method)
         suited = {name: grid for name, grid in grids.items() if _suits(alone, grid)}
-        failures = {check: _first_failure(check, alone, suited) for check in CHECKS}
+        failures = {name: _first_failure(check, alone, suited) for name, check in CHECKS.items()}
         for check, failure in failures.items():
             rows.append((method.name, check, not failure if suited else None, len(suited), failure))
         held = sum(not failure for failure in failures.values()) if suited else math.nan
@@ -162,10 +163,10 @@ def _suits(method: Tried, grid: Network) -> bool:
     return True
 
 
-def _first_failure(check: str, method: Tried, grids: dict[str, Network]) -> str:
+def _first_failure(check: Callable[..., object], method: Tried, grids: dict[str, Network]) -> str:
     for name, grid in grids.items():
         try:
-            CHECKS[check](method, grid)
+            check(method, grid)
         except (AssertionError, GridTariffError) as error:
             return f"on {name}, {error}"
     return ""

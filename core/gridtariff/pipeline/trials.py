@@ -11,7 +11,7 @@ from gridtariff.comparison.grids import scenarios_for
 from gridtariff.engine.engine import Engine
 from gridtariff.model.network import Network
 from gridtariff.model.progress import no_progress
-from gridtariff.pipeline.cases import Cases, dispatch_cases
+from gridtariff.pipeline.cases import dispatch_cases
 from gridtariff.pipeline.methods import allocate, bill
 from gridtariff.pipeline.parts import Log, open_engine
 from gridtariff.pricing.allocator import Allocator
@@ -22,10 +22,10 @@ Tried: TypeAlias = Allocator | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 """A method: an instance, a `[[methods]]` table, or a list whose last builds on the rest."""
 
 
-def bills_of(study: CheckedStudy, engine: Engine) -> tuple[Cases, list[Billed], Log]:
+def bills_of(study: CheckedStudy, engine: Engine) -> tuple[list[Billed], Log]:
     log = Log(study)
     cases = dispatch_cases(study, engine, log)
-    return cases, bill(cases, allocate(cases, engine, log), log), log
+    return bill(cases, allocate(cases, engine, log), log), log
 
 
 def trial_study(method: Tried, network: Network, **keys: Any) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def tried(study: Mapping[str, Any]) -> tuple[Allocator, Billed]:
     """Its last method, with the bills. Raises the error of any part that fails."""
     loaded = load_study(study)
     with open_engine(loaded, None, no_progress) as engine:
-        _, every, log = bills_of(loaded, engine)
+        every, log = bills_of(loaded, engine)
     if error := log.error():
         raise error
     return loaded.methods[-1].allocator.instance, every[-1]
