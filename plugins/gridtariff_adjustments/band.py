@@ -22,7 +22,15 @@ from gridtariff import (
     listing,
     option,
 )
-from gridtariff_adjustments.sides import BORNE_BY, Bearer, Side, held_within, members
+from gridtariff_adjustments.sides import (
+    BEARERS,
+    BORNE_BY,
+    OF_SIDE,
+    Bearer,
+    Side,
+    held_within,
+    members,
+)
 from gridtariff_adjustments.tariff_table import By, TariffTable, read_tariffs
 
 
@@ -48,6 +56,17 @@ class Band(TableFormat, Adjustment):
     case: str = option("base", help="The rows to use, if the table has cases.")
     side: Side = option("both", help="Whose tariffs are limited.")
     borne_by: Bearer = option("same", help=BORNE_BY)
+
+    def in_words(self) -> str:
+        centre = "last year's" + (f", raised by {100 * self.index:.10g}%" if self.index else "")
+        if self.follow:
+            centre += f" and moved {100 * self.follow:.10g}% of the way to this year's"
+        exempt = " Some users are exempt." if self.exempt else ""
+        return (
+            f"Each tariff{OF_SIDE[self.side]} stays within {100 * self.width:.10g}% of"
+            f" {centre}.{exempt}"
+            f" {BEARERS[self.borne_by]}"
+        )
 
     def extra_columns(self) -> ExtraColumns:
         columns = dict.fromkeys(self.exempt, Column("id"))

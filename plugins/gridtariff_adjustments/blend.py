@@ -18,6 +18,11 @@ class Blend(Adjustment):
     method: str = option(help="The name of a method listed earlier.")
     weight: float = option(help="The other method's share.", minimum=0, maximum=1)
 
+    def in_words(self) -> str:
+        return (
+            f"Each tariff is moved {100 * self.weight:.10g}% of the way to that of {self.method}."
+        )
+
     def needs(self) -> Sequence[str]:
         return (self.method,)
 

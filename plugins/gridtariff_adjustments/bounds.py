@@ -7,7 +7,9 @@ import numpy as np
 
 from gridtariff import Adjustment, Bills, Case, FloatArray, InputError, Problem, option
 from gridtariff_adjustments.sides import (
+    BEARERS,
     BORNE_BY,
+    OF_SIDE,
     Bearer,
     Side,
     held_within,
@@ -26,6 +28,21 @@ class Bounds(Adjustment):
     cap_share: float | None = option(None, help="Of the side's uniform tariff.")
     side: Side = option("both", help="Whose tariffs are limited.")
     borne_by: Bearer = option("same", help=BORNE_BY)
+
+    def in_words(self) -> str:
+        limits = [
+            f"{way} {text}"
+            for way, money, share in (
+                ("below", self.floor, self.floor_share),
+                ("above", self.cap, self.cap_share),
+            )
+            for text in (
+                money is not None and f"{money:,.10g} per MW and year",
+                share is not None and f"{100 * share:.10g}% of its side's uniform tariff",
+            )
+            if text
+        ]
+        return f"No tariff{OF_SIDE[self.side]} is {' or '.join(limits)}. {BEARERS[self.borne_by]}"
 
     def __attrs_post_init__(self) -> None:
         if {self.floor, self.cap, self.floor_share, self.cap_share} == {None}:

@@ -21,7 +21,7 @@ from gridtariff import (
     listing,
     option,
 )
-from gridtariff_adjustments.sides import BORNE_BY, Bearer, held_within
+from gridtariff_adjustments.sides import BEARERS, BORNE_BY, Bearer, held_within
 from gridtariff_adjustments.tariff_table import TariffTable, read_tariffs
 
 COLUMNS = {
@@ -39,6 +39,12 @@ class Fixed(TableFormat, Adjustment):
     method: str | None = option(None, help="The rows to use, if the table has several methods.")
     case: str = option("base", help="The rows to use, if the table has cases.")
     borne_by: Bearer = option("same", help=BORNE_BY)
+
+    def in_words(self) -> str:
+        return (
+            "Some users have promised tariffs, or pay for part of the year."
+            f" {BEARERS[self.borne_by]}"
+        )
 
     def _table(self) -> TariffTable:
         return read_tariffs(

@@ -11,6 +11,12 @@ from gridtariff import Bills, BoolArray, FloatArray, InputError, Problem
 Side: TypeAlias = Literal["both", "generators", "loads"]
 Bearer: TypeAlias = Literal["same", "generators", "loads"]
 BORNE_BY = "Who makes up the difference: each side its own, or one side for both."
+OF_SIDE = {"both": "", "generators": " of generators", "loads": " of loads"}
+BEARERS = {
+    "same": "The other users of the same side make up the difference.",
+    "generators": "Generators make up the difference.",
+    "loads": "Loads make up the difference.",
+}
 ROUNDING = 1e-10  # of the charges
 
 

@@ -21,7 +21,7 @@ from gridtariff import (
     Problem,
     option,
 )
-from gridtariff_adjustments.sides import Side, accounts
+from gridtariff_adjustments.sides import OF_SIDE, Side, accounts
 
 
 @attrs.frozen
@@ -36,6 +36,12 @@ class Zones(Adjustment):
     )
     side: Side = option("both", help="Whose tariffs are averaged.")
     column: str = option("zone", help="The column of the buses that names their zone.")
+
+    def in_words(self) -> str:
+        zones = (
+            "a zone" if self.clusters is None else f"each of {self.clusters} groups of like places"
+        )
+        return f"The tariffs{OF_SIDE[self.side]} in {zones} are replaced by their mean."
 
     def extra_columns(self) -> ExtraColumns:
         return {"buses": {self.column: Column("id", "each bus's zone")}}

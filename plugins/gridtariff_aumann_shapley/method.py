@@ -15,6 +15,7 @@ from gridtariff import (
     Block,
     Case,
     FloatArray,
+    IntArray,
     Network,
     Problem,
     SolverError,
@@ -24,13 +25,23 @@ from gridtariff.grid import missing_ratings
 from gridtariff_aumann_shapley.prices import Prices, side_prices, unit_cost
 
 ROUNDING = 1e-5  # of the revenue
+KEPT_SCENARIOS = 100  # up to this many, their prices are kept for explaining
 
 
 @attrs.frozen
 class AumannShapley(Allocator):
     """Each user pays the mean marginal cost of its flows, as its whole side grows from nothing."""
 
+    full_name: ClassVar = "Aumann-Shapley"
     in_blocks: ClassVar = True
+
+    def in_words(self) -> str:
+        return (
+            "All the users of a side are taken to grow together from nothing to their real size,"
+            " and to use the grid as cheaply as they can at each step. Each pays the mean, over"
+            " those steps, of what its next megawatt adds to the cost. So no one gains by coming"
+            " first."
+        )
 
     def check(self, network: Network) -> Iterable[Problem]:
         return missing_ratings(network)
@@ -48,10 +59,9 @@ class AumannShapley(Allocator):
             warnings=list(_doubts(case, doubt * case.side_share)),
         )
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        if allocation.locational[user] == 0:
-            return np.zeros(len(case.network.branches))
-        return np.asarray(case.over_blocks(partial(_by_branch, user)) * case.side_share[user])
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
+        share = case.side_share[users] * (allocation.locational[users] != 0)
+        return np.asarray(case.over_blocks(partial(_by_branch, users)) * share[:, None])
 
 
 def _shares(case: Case) -> FloatArray:
@@ -68,8 +78,10 @@ def _doubts(case: Case, money: FloatArray) -> Iterator[str]:
 
 def _prices(case: Case, block: Block, side: int, row: int) -> Prices:
     give_mw, most_mw = (block.supply_mw[row], block.demand_mw[row])[:: -1 if side else 1]
+    solve = partial(side_prices, case, give_mw, most_mw, sign=-1 if side else 1)
     try:
-        return side_prices(case, give_mw, most_mw, sign=-1 if side else 1)
+        is_kept = len(case.scenarios) <= KEPT_SCENARIOS
+        return case.shared((Prices, side, block.numbers[row]), solve) if is_kept else solve()
     except (SolverError, np.linalg.LinAlgError) as error:
         raise SolverError(
             f"in scenario '{block.scenarios[row].name}', {error}; look for reactances, costs or"
@@ -90,17 +102,15 @@ def _of_block(case: Case, block: Block) -> tuple[FloatArray, ...]:
     return price @ block.weight, is_open.sum(axis=2), *charges, used_cost
 
 
-def _by_branch(user: int, case: Case, block: Block) -> FloatArray:
-    flow, side, bus = (
-        case.power_flow,
-        int(not case.users.is_generator[user]),
-        case.users.bus_index[user],
-    )
-    weight, tariff = block.weight, np.zeros(len(case.network.branches))
-    if case.billed_mw[user] > 0:
-        weight = weight * block.user_mw[:, user] / case.billed_mw[user]
-    ptdf = flow.flow_change(1.0 * (np.arange(len(flow.island)) == bus))
-    for row in np.flatnonzero(weight).tolist():
-        found = _prices(case, block, side, row)
-        tariff += weight[row] * (found.dual * ptdf - found.offset)
-    return np.asarray(tariff * (flow.island[case.network.from_index] == flow.island[bus]))
+def _by_branch(users: IntArray, case: Case, block: Block) -> FloatArray:
+    flow, buses = case.power_flow, case.users.bus_index[users]
+    weight = block.weights_for(users, case.billed_mw)
+    dual, offset = np.zeros((2, len(users), len(case.network.branches)))
+    for side in np.flatnonzero(_shares(case)).tolist():
+        own = weight * (case.users.is_generator[users] != side)
+        for row in np.flatnonzero(own.any(axis=1)).tolist():
+            found = _prices(case, block, side, row)
+            dual += np.outer(own[row], found.dual)
+            offset += np.outer(own[row], found.offset)
+    reaches = np.equal.outer(flow.island[buses], flow.island[case.network.from_index])
+    return np.asarray((dual * flow.ptdf_at(buses) - offset) * reaches)

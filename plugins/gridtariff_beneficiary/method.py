@@ -37,6 +37,7 @@ from gridtariff_beneficiary.projects import (
 class Beneficiary(Allocator):
     """Each project's cost is shared by what users gain from it under least-cost dispatch."""
 
+    full_name: ClassVar = "Beneficiary pays"
     in_blocks: ClassVar = True
     across_sides: ClassVar = True
     whole_tariff: ClassVar = True  # benefits are the year's, whatever the billing periods
@@ -60,6 +61,13 @@ class Beneficiary(Allocator):
         " dispatch, or else 10,000.",
         above=0,
     )
+
+    def in_words(self) -> str:
+        return (
+            "The market is simulated with and without each new project. Generators that earn more"
+            " with it and loads that pay less share its cost, in proportion to their gains. Those"
+            " who lose pay nothing for it, and are not compensated."
+        )
 
     def __attrs_post_init__(self) -> None:
         if bool(self.projects) == bool(self.plan):
@@ -113,6 +121,11 @@ class Beneficiary(Allocator):
                 *(findings.unsecured(names, years) if type(rule) is SecureDispatch else ()),
             ],
         )
+
+    def explain_all(
+        self, case: Case, allocation: Allocation, users: IntArray
+    ) -> list[dict[str, float]]:
+        return [self.explain(case, allocation, user) for user in users.tolist()]
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> dict[str, float]:
         mw = np.asarray(allocation.billed_mw)[user]

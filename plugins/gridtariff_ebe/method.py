@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import attrs
 import numpy as np
 
-from gridtariff import Allocation, Allocator, Block, BoolArray, Case, FloatArray, option
+from gridtariff import Allocation, Allocator, Block, BoolArray, Case, FloatArray, IntArray, option
 from gridtariff_ebe.use import islands
 
 
@@ -16,6 +16,7 @@ from gridtariff_ebe.use import islands
 class EBE(Allocator):
     """Each generator trades with every load in proportion, and the trades pay for what they use."""
 
+    full_name: ClassVar = "Equivalent bilateral exchanges"
     in_blocks: ClassVar = True
 
     average: Literal["tariff", "charge"] = option(
@@ -23,6 +24,13 @@ class EBE(Allocator):
         help="What is averaged over scenarios. With `tariff`, branches can be charged more than"
         " they cost.",
     )
+
+    def in_words(self) -> str:
+        return (
+            "Every generator is taken to sell to every load, in proportion to their sizes. Each"
+            " such trade would put a flow on each line, and the trades share a line's cost by the"
+            " size of those flows, whatever their direction."
+        )
 
     def allocate(self, case: Case) -> Allocation:
         at_bus, charge = case.over_blocks(_of_block)
@@ -34,18 +42,27 @@ class EBE(Allocator):
     def _at_the_mean_rate(self, case: Case) -> BoolArray:
         return np.asarray((case.billed_mw == 0) | (self.average == "tariff"))
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        return np.asarray(case.over_blocks(partial(self._by_branch, user)) * case.side_share[user])
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
+        tariff = case.over_blocks(partial(self._by_branch, users))
+        return np.asarray(tariff * case.side_share[users, None])
 
-    def _by_branch(self, user: int, case: Case, block: Block) -> FloatArray:
-        other_side, bus = int(case.users.is_generator[user]), case.users.bus_index[user]
-        weight, tariff = block.weight, np.zeros(len(case.network.branches))
-        if not self._at_the_mean_rate(case)[user]:
-            weight = weight * block.user_mw[:, user] / case.billed_mw[user]
+    def _by_branch(self, users: IntArray, case: Case, block: Block) -> FloatArray:
+        weight = block.weights_for(users, case.billed_mw * ~self._at_the_mean_rate(case))
+        # One pass for each user or for each scenario, whichever are fewer.
+        by_user = len(users) <= len(block)
+        passes, mix = (weight.T, np.eye(len(users))) if by_user else (np.eye(len(block)), weight)
+        bus, generates = case.users.bus_index[users], case.users.is_generator[users]
+        tariff = np.zeros((len(users), len(case.network.branches)))
         for island, uses in islands(case, block):
-            for use in uses if bus in island.buses else ():
-                distance = np.abs(use.height - use.height[:, island.buses == bus])
-                tariff[use.branches] = (distance * use.weighted_mw(other_side, weight)).sum(axis=1)
+            inside = np.isin(bus, island.buses)
+            for use, side in ((use, side) for use in uses if inside.any() for side in (0, 1)):
+                own = np.flatnonzero(inside & (generates != side))
+                at = np.searchsorted(island.buses, bus[own])
+                for hours, part in zip(passes, mix[:, own], strict=True):
+                    if part.any():
+                        tariff[np.ix_(own, use.branches)] += (
+                            use.rates(side, hours)[:, at] * part
+                        ).T
         return tariff
 
 

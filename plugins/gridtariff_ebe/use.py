@@ -91,12 +91,14 @@ class Use:
 
     def mean_rate(self, side: int, weight: FloatArray) -> FloatArray:
         """What one MW at each bus pays, summed over the scenarios with these weights."""
-        sums = distance_sums(self._sorted, self.weighted_mw(1 - side, weight).take(self._flat))
-        return np.asarray(np.bincount(self._order.ravel(), sums.ravel()), dtype=float)
+        return np.asarray(self.rates(side, weight).sum(axis=0))
 
-    def weighted_mw(self, side: int, weight: FloatArray) -> FloatArray:
-        """By branch and bus: a side's MW times the cost of use, summed over the scenarios."""
-        return np.asarray((self.cost * weight) @ self.island.mw[side].T)
+    def rates(self, side: int, weight: FloatArray) -> FloatArray:
+        """The same by branch and bus."""
+        others_mw = (self.cost * weight) @ self.island.mw[1 - side].T
+        rates = np.empty(others_mw.shape)
+        rates.ravel()[self._flat] = distance_sums(self._sorted, others_mw.take(self._flat))
+        return rates
 
 
 def _columns(values: FloatArray, rows: IntArray, size: int) -> Any:

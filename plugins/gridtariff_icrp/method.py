@@ -18,6 +18,7 @@ from gridtariff import (
     FloatArray,
     FullSignal,
     InputError,
+    IntArray,
     Network,
     Problem,
     listing,
@@ -39,6 +40,7 @@ _GENERATION = ("peak", "year_round_shared", "year_round_not_shared")
 class Icrp(Options, Allocator):
     """Great Britain's tariff: the km that a MW travels at peak and year round, by zone."""
 
+    full_name: ClassVar = "Great Britain's ICRP"
     whole_tariff: ClassVar[bool] = True
     charts: ClassVar = (
         Chart("generation_zones", "Generation zones", "zone", _GENERATION, _UNIT, kind="stacked"),
@@ -46,6 +48,20 @@ class Icrp(Options, Allocator):
             "demand_zones", "Demand zones", "zone", ("peak", "year_round"), _UNIT, kind="stacked"
         ),
     )
+
+    def in_words(self) -> str:
+        signal = (
+            "the kilometres that one more megawatt would travel, each at"
+            f" {self.expansion_constant:,.6g} a year times a security factor of"
+            f" {self.security_factor:g}"
+        )
+        if self.locational:
+            signal = f"the method {self.locational.full_name or type(self.locational).__name__}"
+        return (
+            "The grid is studied at peak demand and in year-round conditions. In both, the tariff"
+            f" of each place comes from {signal}. Places are averaged into zones. What a plant pays"
+            " of each part depends on its kind, and on how much of the year it runs."
+        )
 
     def extra_columns(self) -> ExtraColumns:
         inner = self.locational.extra_columns() if self.locational else {}
@@ -107,13 +123,14 @@ class Icrp(Options, Allocator):
         if self.tree and outside:
             yield f"these zones are not in the tree, so all of their tariff is shared: {outside}"
 
-    def explain(
-        self, case: Case, allocation: Allocation, user: int
-    ) -> FloatArray | dict[str, float]:
+    def explain_all(
+        self, case: Case, allocation: Allocation, users: IntArray
+    ) -> list[FloatArray | dict[str, float]]:
         steps, generators = Calculation(self, case), int(case.users.is_generator.sum())
-        if user < generators:
-            return explanation.of_generator(steps, user)
-        return explanation.of_load(steps, user - generators)
+        generates = users < generators
+        of_generators = iter(explanation.of_generators(steps, users[generates].tolist()))
+        of_loads = iter(explanation.of_loads(steps, (users[~generates] - generators).tolist()))
+        return [next(of_generators if each else of_loads) for each in generates]
 
     def not_claimed(self) -> dict[str, str]:
         reason = "its prices come from expansion_constant, and not from the network's costs"

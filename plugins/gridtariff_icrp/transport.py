@@ -51,9 +51,9 @@ class Transport:
         return km
 
     def by_branch(self, weight: FloatArray, *, wider: bool) -> FloatArray:
-        """The sum over buses of `weight * km`, in its parts."""
-        parts = np.zeros(len(self.length_km))
-        for buses, added_km in self._blocks(np.flatnonzero(weight)):
+        """The sum over buses of `weight * km`, in its parts. Both have columns."""
+        parts = np.zeros((len(self.length_km), weight.shape[1]))
+        for buses, added_km in self._blocks(np.flatnonzero(weight.any(axis=1))):
             parts += (added_km * self._wider(buses) if wider else added_km) @ weight[buses]
         return parts
 

@@ -8,7 +8,17 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from gridtariff import Allocation, Allocator, Case, Chart, InputError, Network, Problem, Solver
+from gridtariff import (
+    Allocation,
+    Allocator,
+    Case,
+    Chart,
+    InputError,
+    IntArray,
+    Network,
+    Problem,
+    Solver,
+)
 from gridtariff.dispatch import OptimalDispatch
 from gridtariff_ltmp import findings, inputs, tables
 from gridtariff_ltmp.assessment import Assessment, assess, unserved_power
@@ -29,6 +39,7 @@ HURRIED_SAMPLES = 2000
 class LTMP(Options, Allocator):
     """Plan the grid's expansion, and charge each user the long-term marginal price at its bus."""
 
+    full_name: ClassVar = "Long-term prices"
     plans_network: ClassVar[bool] = True
     charts: ClassVar = (
         Chart(
@@ -66,6 +77,19 @@ class LTMP(Options, Allocator):
             kind="lines",
         ),
     )
+
+    def in_words(self) -> str:
+        basis = {
+            "increment": "what a little more demand at its place would add to those costs",
+            "used_capacity": "the market's price of congestion, and for its flows on the new lines",
+            "aumann_shapley": (
+                "the mean marginal cost at its place, as the system grows from nothing"
+            ),
+        }
+        return (
+            "A plan says which lines to build in the years ahead, weighing their cost against that"
+            f" of running the system. Each user pays {basis[self.pricing]}."
+        )
 
     def check(self, network: Network) -> Iterator[Problem]:
         yield from OptimalDispatch().check(network)
@@ -106,6 +130,11 @@ class LTMP(Options, Allocator):
         if self.load_growth:
             reasons["at_bus"] = "an indicative tariff is for one MW that does not grow as loads do"
         return reasons
+
+    def explain_all(
+        self, case: Case, allocation: Allocation, users: IntArray
+    ) -> list[dict[str, float]]:
+        return [self.explain(case, allocation, user) for user in users.tolist()]
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> dict[str, float]:
         row, mw = (

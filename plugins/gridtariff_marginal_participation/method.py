@@ -46,6 +46,7 @@ class Shared(NamedTuple):
 class MarginalParticipation(Allocator):
     """Each branch's cost is shared by the flow that one more MW of each user adds to it."""
 
+    full_name: ClassVar = "Marginal participation"
     in_blocks: ClassVar = True
 
     slack: Literal["distributed", "traced"] = option(
@@ -68,6 +69,15 @@ class MarginalParticipation(Allocator):
     threshold: float = option(
         0.0, help="Smaller factors count as none: 0.01 is 1%.", minimum=0, maximum=1
     )
+
+    def in_words(self) -> str:
+        cost = "cost" if self.cost == "full" else "used cost"
+        against = "not counted" if self.counterflow == "zero" else "charged too"
+        return (
+            "For each user, one more megawatt is sent through the grid, and the flow that it adds"
+            f" to each line is multiplied by the user's size. Users share a line's {cost} in"
+            f" proportion to the results. A change against the line's flow is {against}."
+        )
 
     def extra_columns(self) -> ExtraColumns:
         group = Column("id", "the group of each bus")
@@ -121,18 +131,19 @@ class MarginalParticipation(Allocator):
         charge = (case.users.pick(rate) * block.user_mw.T) @ block.weight
         return rate @ block.weight, charge, charged, is_small
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        return np.asarray(case.over_blocks(partial(self._by_branch, user)) * case.side_share[user])
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
+        tariff = case.over_blocks(partial(self._by_branch, users))
+        return np.asarray(tariff * case.side_share[users, None])
 
-    def _by_branch(self, user: int, case: Case, block: Block) -> FloatArray:
-        own_side, bus = int(not case.users.is_generator[user]), case.users.bus_index[user]
-        weight, tariff = block.weight, np.zeros(len(case.network.branches))
-        if case.billed_mw[user] > 0:
-            weight = weight * block.user_mw[:, user] / case.billed_mw[user]
+    def _by_branch(self, users: IntArray, case: Case, block: Block) -> FloatArray:
+        weight, bus = block.weights_for(users, case.billed_mw), case.users.bus_index[users]
+        tariff = np.zeros((len(users), len(case.network.branches)))
         for chunk, side, row, use_per_mw, cost_per_use, _ in self._shares(case, block):
-            if side == own_side:
-                own_use = use_per_mw[chunk.buses == bus].sum(axis=0)
-                tariff[chunk.branches] += weight[row] * own_use * cost_per_use
+            is_own = (case.users.is_generator[users] != side) & np.isin(bus, chunk.buses)
+            own_use = use_per_mw[np.searchsorted(chunk.buses, bus[is_own])]
+            tariff[np.ix_(is_own, chunk.branches)] += (
+                weight[row, is_own, None] * own_use * cost_per_use
+            )
         return tariff
 
     def _shares(self, case: Case, block: Block) -> Iterator[Shared]:

@@ -18,6 +18,7 @@ from gridtariff import (
     Case,
     FloatArray,
     Identifier,
+    IntArray,
     Network,
     OperatingPoint,
     Problem,
@@ -38,6 +39,7 @@ from gridtariff_minmax_lrmc.problem import MinMax, Solution
 from gridtariff_minmax_lrmc.tables import Rows, Tables
 
 LARGE_TABLE_ROWS = 500_000
+KEPT_SCENARIOS = 100  # up to this many, their exchange factors are kept for explaining
 USE_CLOSED_FORM = 'use model = "separate" with load_weighting = "per_mw", which has a closed form'
 
 
@@ -45,6 +47,7 @@ USE_CLOSED_FORM = 'use model = "separate" with load_weighting = "per_mw", which 
 class MinMaxLRMC(MarginalCost, Allocator):
     """LRMC with the trades between generators and loads chosen to lower the highest tariffs."""
 
+    full_name: ClassVar = "Min-Max LRMC"
     in_blocks: ClassVar = True
 
     model: Literal["separate", "joint"] = option(
@@ -89,6 +92,15 @@ class MinMaxLRMC(MarginalCost, Allocator):
     pairs: tuple[tuple[Identifier, Identifier], ...] = option(
         (), help="Write the flows (eq. 32) of these [generator bus, load bus] pairs."
     )
+
+    def in_words(self) -> str:
+        part = "" if self.freedom == 1 else f" This is done for {self.freedom:.0%} of each trade."
+        return (
+            "The tariff at each place is what the grid would cost more each year if one more"
+            " megawatt were put in or taken out there. That depends on who is taken to trade with"
+            " whom, and the trades are chosen so that the highest tariff is as low as it can be,"
+            f" then the next highest, and so on.{part}"
+        )
 
     def check(self, network: Network) -> Iterator[Problem]:
         yield from missing_ratings(network)
@@ -139,24 +151,30 @@ class MinMaxLRMC(MarginalCost, Allocator):
             ],
         )
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        """Eqs. 10 and 11 by branch. While the user's bus is idle it has no trades to trace."""
-        kind: Kind = "generator" if case.users.is_generator[user] else "load"
-        bus, method = case.users.bus_index[user], attrs.evolve(self, check_settled=False)
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
+        """Eqs. 10 and 11 by branch. While a user's bus is idle it has no trades to trace."""
+        return case.over_blocks(partial(self._by_branch, users))
 
-        def by_branch(point: OperatingPoint) -> FloatArray:
-            trade_mw = np.zeros(len(case.network.buses))
-            potential = self.potential(case.network, point.flow_mw)
-            for _, market in markets(case, point.supply_mw, point.demand_mw, potential):
+    def _by_branch(self, users: IntArray, case: Case, block: Block) -> FloatArray:
+        bus, kinds = case.users.bus_index[users], case.users.kind[users]
+        is_kept = len(case.scenarios) <= KEPT_SCENARIOS
+        method = self if is_kept else attrs.evolve(self, check_settled=False)
+        potentials = self.potential(case.network, block.flow_mw)
+        cost = self.cost_per_mw(case.network, block.flow_mw) * block.weight[:, None]
+        tariff = np.zeros((len(users), len(case.network.branches)))
+        for row, potential in enumerate(potentials):
+            trade_mw = np.zeros((len(potential), len(users)))
+            for _, market in markets(case, block.supply_mw[row], block.demand_mw[row], potential):
                 for problem in self._problems(market, case.generator_share):
-                    if kind in problem.weights and bus in market.side(kind).bus:
-                        solution = method._solve(case, problem, with_factors=True)
-                        trade_mw += problem.trades(solution, kind, bus, len(trade_mw))
-            return case.power_flow.flow_change(trade_mw) * self.cost_per_mw(
-                case.network, point.flow_mw
-            )
-
-        return case.mean(by_branch)
+                    for kind in problem.weights:
+                        own = (kinds == kind) & np.isin(bus, market.side(kind).bus)
+                        if own.any():
+                            solution = method._solve(case, problem, with_factors=True)
+                            trade_mw[:, own] = problem.trades(
+                                solution, kind, bus[own], len(potential)
+                            )
+            tariff += case.power_flow.flow_change(trade_mw).T * cost[row]
+        return tariff
 
     def _tables(self, case: Case) -> Tables:
         sellers, buyers = (int(has.sum()) for has in _agent_buses(case.network))
@@ -219,7 +237,15 @@ class MinMaxLRMC(MarginalCost, Allocator):
         if self.freedom == 0 or not any(problem.weights.values()):
             return solve_without_choice(problem)
         if self.algorithm == "fast" and has_closed_form(problem):
-            return solve_closed_form(problem, with_factors=with_factors)
+            if not with_factors:
+                return solve_closed_form(problem, with_factors=False)
+            solve = partial(solve_closed_form, problem, with_factors=True)
+        else:
+            solve = partial(self._iterated, case, problem)
+        is_kept = len(case.scenarios) <= KEPT_SCENARIOS
+        return case.shared((repr(self), problem.key()), solve) if is_kept else solve()
+
+    def _iterated(self, case: Case, problem: MinMax) -> Solution:
         if self.algorithm == "paper":
             from gridtariff_minmax_lrmc.paper_lp import solve_as_printed
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
-from gridtariff import FloatArray, SolverError
+from gridtariff import FloatArray, IntArray, SolverError
 from gridtariff_minmax_lrmc.market import Kind, Market
 
 FEASIBLE = 1e-5  # of an agent's power: a solver that misses the balance by more has failed
@@ -51,20 +51,31 @@ class MinMax:
         """The exchange factors, when the free part of each generator is sold as `chosen`."""
         return self.freedom * chosen + (1 - self.freedom) * self.market.loads.share
 
-    def trades(self, solution: Solution, kind: Kind, bus: int, buses: int) -> FloatArray:
-        """Injections by bus whose product with the potentials is one agent's tariff."""
+    def trades(self, solution: Solution, kind: Kind, at: IntArray, buses: int) -> FloatArray:
+        """Injections by bus whose product with the potentials is an agent's tariff.
+
+        There is a column for the agent at each of the buses `at`.
+        """
         assert solution.chosen is not None
-        generators, loads, injection = self.market.generators, self.market.loads, np.zeros(buses)
-        (agent,) = np.flatnonzero(self.market.side(kind).bus == bus)
+        generators, loads = self.market.generators, self.market.loads
+        order = np.argsort(self.market.side(kind).bus)
+        agents = order[np.searchsorted(self.market.side(kind).bus, at, sorter=order)]
         if kind == "generator":
-            others, alpha = loads.bus, -self.alpha(solution.chosen[[agent]].toarray()[0])
+            others, alpha = loads.bus, -self.alpha(solution.chosen[agents].toarray()).T
         else:
-            alpha = self.freedom * solution.chosen[:, [agent]].toarray()[:, 0]
-            others, alpha = generators.bus, alpha + (1 - self.freedom) * loads.share[agent]
-            alpha = alpha * generators.share / loads.share[agent] if self.per_mw else alpha
+            alpha = self.freedom * solution.chosen[:, agents].toarray()
+            others, alpha = generators.bus, alpha + (1 - self.freedom) * loads.share[agents]
+            if self.per_mw:
+                alpha *= np.divide.outer(generators.share, loads.share[agents])
+        injection = np.zeros((buses, len(at)))
         injection[others] = alpha
-        injection[bus] -= alpha.sum()
+        injection[at, np.arange(len(at))] -= alpha.sum(axis=0)
         return self.weights[kind] * injection
+
+    def key(self) -> tuple[object, ...]:
+        """All that its solution depends on, for one set of options."""
+        sides = self.market.generators, self.market.loads
+        return *self.weights.items(), *(a.tobytes() for s in sides for a in (s.potential, s.share))
 
     def by_side(self, by_agent: FloatArray) -> dict[Kind, FloatArray]:
         first = len(self.market.side(next(iter(self.weights))))

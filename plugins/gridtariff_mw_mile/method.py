@@ -15,6 +15,7 @@ from gridtariff import (
     Chart,
     FloatArray,
     Identifier,
+    IntArray,
     Network,
     Problem,
     listing,
@@ -33,6 +34,7 @@ COUNTED = {"absolute": (1.0, 0.0), "reverse": (0.0, 1.0), "zero": (0.5, 0.5)}
 class MWMile(Allocator):
     """Each user pays for its flow on each branch, over the capacity that N-1 security needs."""
 
+    full_name: ClassVar = "MW-Mile"
     in_blocks: ClassVar = True
     charts: ClassVar = (
         Chart(
@@ -52,6 +54,18 @@ class MWMile(Allocator):
     )
     intact_floor: bool = option(False, help="Never let N-1 capacity fall below the intact flow.")
     branches: tuple[Identifier, ...] = option((), help="Write these branches' charges by user.")
+
+    def in_words(self) -> str:
+        capacity = {
+            "n-1": "the most that the line must carry when any one other fails",
+            "rating": "the line's rating",
+        }
+        against = {"absolute": "charged too", "reverse": "credited", "zero": "not counted"}
+        return (
+            "Each user pays for the flow that its power puts on each line. A megawatt of flow"
+            f" costs the line's yearly cost divided by {capacity[self.capacity]}. A flow against"
+            f" the line's own direction is {against[self.counterflow]}."
+        )
 
     def check(self, network: Network) -> Iterator[Problem]:
         branches = network.branches
@@ -82,11 +96,11 @@ class MWMile(Allocator):
             warnings=list(self._warnings(case, capacity, usage)),
         )
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
         capacity, usage = self._shared(case)
-        flow_mw = flows_of(case, capacity, usage, user)
+        flow_mw = flows_of(case, capacity, usage, users)
         charge = self._charges(case, flow_mw) * _cost_per_mw(case, capacity)
-        return np.asarray(charge * case.per_mw(case.side_share)[user])
+        return np.asarray(charge * case.per_mw(case.side_share)[users, None])
 
     def _shared(self, case: Case) -> tuple[Capacity, Usage]:
         return case.shared(

@@ -96,15 +96,11 @@ def flows_on(case: Case, capacity: Capacity, usage: Usage, branches: IntArray) -
     return np.asarray(factor * np.reshape(user_mw, factor.shape))
 
 
-def flows_of(case: Case, capacity: Capacity, usage: Usage, user: int) -> FloatArray:
-    """The MW that one user puts on each branch."""
-    flow, bus, generates = (
-        case.power_flow,
-        case.users.bus_index[user],
-        case.users.is_generator[user],
-    )
-    one_mw = np.where(np.arange(len(flow.island)) == bus, 1.0 if generates else -1.0, 0.0)
-    factor = flow.flow_change(one_mw) + usage.offset[int(not generates)]
-    factor *= _direction(capacity) * (flow.island[case.network.from_index] == flow.island[bus])
-    user_mw = case.over_blocks(lambda _, block: block.user_mw[:, user].tolist())
-    return np.asarray(factor * np.array(user_mw)[capacity.scenario])
+def flows_of(case: Case, capacity: Capacity, usage: Usage, users: IntArray) -> FloatArray:
+    """The MW that a few users put on each branch, with a row for each of those."""
+    flow, buses = case.power_flow, case.users.bus_index[users]
+    side = np.where(case.users.is_generator[users], 0, 1)
+    factor = flow.ptdf_at(buses) * (1 - 2 * side)[:, None] + usage.offset[side]
+    reaches = np.equal.outer(flow.island[buses], flow.island[case.network.from_index])
+    user_mw = np.concatenate(case.over_blocks(lambda _, block: [block.user_mw[:, users]]))
+    return np.asarray(factor * _direction(capacity) * reaches * user_mw[capacity.scenario].T)

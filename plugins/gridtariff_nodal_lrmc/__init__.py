@@ -1,7 +1,6 @@
 """Nodal LRMC (Telles, Lima, Street and Contreras, 2013, eqs. 1-9)."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import ClassVar
 
 import attrs
@@ -14,6 +13,7 @@ from gridtariff import (
     Case,
     FloatArray,
     Identifier,
+    IntArray,
     Network,
     Problem,
     hookimpl,
@@ -26,6 +26,7 @@ from gridtariff.grid import MarginalCost, missing_ratings
 class NodalLRMC(MarginalCost, Allocator):
     """Each user pays the long-run cost of the flows that one more MW at its bus would cause."""
 
+    full_name: ClassVar = "Nodal LRMC"
     in_blocks: ClassVar = True
 
     reference_bus: Identifier | None = option(
@@ -33,6 +34,14 @@ class NodalLRMC(MarginalCost, Allocator):
         help="Measure locational tariffs from this bus, and not from the mean of the other side."
         " It moves money between the locational part and the stamp.",
     )
+
+    def in_words(self) -> str:
+        return (
+            "The tariff at each place is the long-run marginal cost there: what the grid would"
+            " cost more each year if one more megawatt were put in or taken out. Each line counts"
+            " by its cost per megawatt of capacity and by how heavily it is loaded. A user whose"
+            " power relieves loaded lines gets a credit."
+        )
 
     def check(self, network: Network) -> Iterator[Problem]:
         yield from missing_ratings(network)
@@ -58,23 +67,30 @@ class NodalLRMC(MarginalCost, Allocator):
             ]
         )
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
-        generates = bool(case.users.is_generator[user])
-        parts = case.over_blocks(partial(self._by_branch, case.users.bus_index[user], generates))
-        if self.reference_bus is not None:
-            (reference,) = case.network.bus_index([self.reference_bus])
-            parts = parts - case.over_blocks(partial(self._by_branch, reference, generates))
-        return np.asarray(parts * case.side_share[user] * (1 if generates else -1))
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
+        flow, side = case.power_flow, np.where(case.users.is_generator[users], 0, 1)
+        per_mw, of_others = case.over_blocks(self._by_branch)
 
-    def _by_branch(self, bus: int, generates: bool, case: Case, block: Block) -> FloatArray:
-        """What one MW costs on its way between this bus and the other side."""
-        island = case.power_flow.island
-        others_mw = (block.demand_mw if generates else block.supply_mw) * (island == island[bus])
-        total_mw = others_mw.sum(axis=1)
-        trade_mw = -others_mw.T / np.where(total_mw == 0, 1, total_mw)
-        trade_mw[bus] += others_mw.any(axis=1)
+        def from_buses(buses: IntArray) -> FloatArray:
+            """What one MW costs on its way between each bus and the other side."""
+            reaches = np.equal.outer(flow.island[buses], flow.island[case.network.from_index])
+            return np.asarray((flow.ptdf_at(buses) * per_mw[side] - of_others[side]) * reaches)
+
+        parts = from_buses(case.users.bus_index[users])
+        if self.reference_bus is not None:
+            parts -= from_buses(case.network.bus_index([self.reference_bus]))
+        return np.asarray(parts * (case.side_share[users] * (1 - 2 * side))[:, None])
+
+    def _by_branch(self, case: Case, block: Block) -> FloatArray:
+        """By side: the cost of one MW of flow, and of the flows of one MW of the other side."""
+        flow, sums = case.power_flow, []
         cost_per_mw = self.cost_per_mw(case.network, block.flow_mw)
-        return np.asarray(case.power_flow.flow_change(trade_mw) * cost_per_mw.T @ block.weight)
+        for others_mw in (block.demand_mw, block.supply_mw):
+            total_mw = np.array([np.bincount(flow.island, mw) for mw in others_mw])[:, flow.island]
+            share = np.divide(others_mw, total_mw, np.zeros(total_mw.shape), where=total_mw != 0)
+            cost = cost_per_mw * (total_mw[:, case.network.from_index] != 0)
+            sums.append([block.weight @ cost, block.weight @ (cost * flow.flow_change(share.T).T)])
+        return np.swapaxes(sums, 0, 1)
 
 
 @hookimpl

@@ -45,6 +45,7 @@ ROUNDING = 1e-9  # of a branch's cost
 class Tracing(TableFormat, Allocator):
     """Charge each flow to the generators that feed it and the loads that take it."""
 
+    full_name: ClassVar = "Flow tracing"
     in_blocks: ClassVar = True
     charts: ClassVar = (
         Chart(
@@ -89,6 +90,17 @@ class Tracing(TableFormat, Allocator):
     usage: bool | None = option(
         None, help="Write use and cost by user and branch. By default, up to about 2,000 buses."
     )
+
+    def in_words(self) -> str:
+        used = "the part of its cost that its flow is of its rating"
+        cost = "its whole cost" if self.cost == "full" else used
+        if self.cost_column:
+            cost = f"its whole cost or, for the lines so marked, {used}"
+        return (
+            "Power is followed through the grid, as water is through pipes: what reaches a"
+            " substation leaves it mixed in the same proportions. The generators that feed a line"
+            f" and the loads that it serves share {cost}, each by its part of the flow."
+        )
 
     def needs_reactances(self) -> bool:
         return self.flows is None
@@ -245,26 +257,33 @@ class Tracing(TableFormat, Allocator):
             tables["mw_km"] = who | {"mw_km": year["mw_km"]}
         return tables
 
-    def explain(self, case: Case, allocation: Allocation, user: int) -> FloatArray:
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> FloatArray:
         case, measured, _ = self._measured(case)
         costs = self._costs(case, measured)
-        tariff = case.over_blocks(partial(self._by_branch, measured, costs, user))
-        at_home = self._at_home(case, costs, Owners.of(case.network, self.owner_separator))
-        return np.asarray(
-            tariff * case.side_share[user] + (at_home.by_branch(user) if at_home else 0)
-        )
+        tariff = case.over_blocks(partial(self._by_branch, measured, costs, users))
+        tariff = tariff * case.side_share[users, None]
+        if at_home := self._at_home(case, costs, Owners.of(case.network, self.owner_separator)):
+            tariff += [at_home.by_branch(user) for user in users.tolist()]
+        return np.asarray(tariff)
 
     def _by_branch(
-        self, measured: dict[str, FloatArray], costs: Costs, user: int, case: Case, block: Block
+        self,
+        measured: dict[str, FloatArray],
+        costs: Costs,
+        users: IntArray,
+        case: Case,
+        block: Block,
     ) -> FloatArray:
         trace = Trace(case, block, measured, netting=self.netting)
-        side, weight = int(not case.users.is_generator[user]), block.weight
-        if not self._at_the_mean_rate(case)[user]:
-            weight = weight * block.user_mw[:, user] / case.billed_mw[user]
-        one_mw = np.zeros((len(case.network.buses), len(block), 1))
-        one_mw[case.users.bus_index[user]] = 1
-        at_ends = trace.sides[side].at_ends(costs.traced(trace.flow_mw) * weight)
-        return np.asarray(at_ends @ trace.shares(side, one_mw)[:, 0])
+        weight = block.weights_for(users, case.billed_mw * ~self._at_the_mean_rate(case))
+        cost, tariff = costs.traced(trace.flow_mw), np.zeros((len(users), len(trace.flow_mw)))
+        for side, generates in enumerate((True, False)):
+            if (own := np.flatnonzero(case.users.is_generator[users] == generates)).size:
+                one_mw = np.zeros((len(case.network.buses), len(block), len(own)))
+                one_mw[case.users.bus_index[users[own]], :, np.arange(len(own))] = 1
+                shares = trace.shares(side, one_mw).reshape(one_mw.shape) * weight[:, own]
+                tariff[own] = (trace.sides[side].at_ends(cost) @ shares.reshape(-1, len(own))).T
+        return tariff
 
 
 def _used(costs: Costs, measured: dict[str, FloatArray], case: Case, block: Block) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import attrs
@@ -17,6 +17,7 @@ from gridtariff import (
     FloatArray,
     FullSignal,
     InputError,
+    IntArray,
     Network,
     Problem,
     methods,
@@ -36,6 +37,7 @@ UNEXPLAINED = 1e-3  # of the sum passed to loads
 class Tust(Allocator):
     """Brazil's tariff: two nodal runs blended, a floor, an envelope, and each plant's own rule."""
 
+    full_name: ClassVar = "Brazil's TUST"
     whole_tariff: ClassVar[bool] = True
 
     regional_share: float = option(
@@ -65,6 +67,21 @@ class Tust(Allocator):
         attrs.Factory(lambda: methods()["nodal_lrmc"]()),
         help="The method that prices each run. By default `nodal_lrmc`.",
     )
+
+    def in_words(self) -> str:
+        inner = self.locational.full_name or type(self.locational).__name__
+        text = (
+            f"A tariff is worked out for each place by the method {inner}, twice: with each region"
+            " meeting its own demand, and with the country as one. The first counts for"
+            f" {self.regional_share:.0%}, and the second for the rest. A floor applies."
+        )
+        if self.inflation is not None:
+            text += (
+                " A plant's tariff stays within a band round last cycle's, or at a promised level,"
+                f" allowing for inflation of {self.inflation:.2%}. Loads bear the difference."
+                " For a plant that pays only some months, the mean over the year is shown."
+            )
+        return text
 
     def extra_columns(self) -> ExtraColumns:
         inner = self.locational.extra_columns()
@@ -163,14 +180,25 @@ class Tust(Allocator):
             yield f"the {' and '.join(held)} are not applied; give inflation to apply them"
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> Any:
-        account = next(account for account in case.accounts if account.users[user])
-        method, position = FullSignal(self.locational), account.position(user)
-        parts = [
-            (account.share * weight, method.explain(run, method.allocate(run), position))
-            for weight, run in self._runs(account.case)
-        ]
-        by_branch = [weight * part for weight, part in parts if isinstance(part, np.ndarray)]
-        return np.sum(by_branch, axis=0) if len(by_branch) == len(parts) else {}
+        return self._explained(case, np.array([user]), _one_by_one)[0]
+
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> list[Any]:
+        return self._explained(case, users, FullSignal.explain_all)
+
+    def _explained(self, case: Case, users: IntArray, explain: Callable[..., Any]) -> list[Any]:
+        """By branch, as far as the locational method explains so."""
+        method, found = FullSignal(self.locational), dict[int, Any]()
+        for account in case.accounts:
+            own = users[account.users[users]].tolist()
+            positions, by_run = np.array(list(map(account.position, own))), []
+            for weight, run in self._runs(account.case) if own else ():
+                parts = explain(method, run, method.allocate(run), positions)
+                if len(parts) and all(isinstance(each, np.ndarray) for each in parts):
+                    by_run.append(account.share * weight * np.array(parts))
+                else:
+                    return [{} for _ in users]
+            found |= dict(zip(own, sum(by_run, np.zeros((len(own), 1))), strict=True))
+        return [found[user] for user in users.tolist()]
 
     def not_claimed(self) -> dict[str, str]:
         reasons = dict(self.locational.not_claimed())
@@ -183,6 +211,10 @@ EARLIER = {
     "tariffs of last cycle (.TCG)": ("buses", "last_tariff"),
     "stabilised tariffs (.TUA)": ("generators", "stabilised_tariff"),
 }
+
+
+def _one_by_one(method: Allocator, run: Case, allocation: Allocation, users: IntArray) -> list[Any]:
+    return [method.explain(run, allocation, user) for user in users.tolist()]
 
 
 def _lacking(network: Network) -> list[str]:

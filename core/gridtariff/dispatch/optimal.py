@@ -45,6 +45,9 @@ class OptimalDispatch(BlockRule):
     )
     time_limit_s: float = option(600.0, help="For each solve. Reaching it is an error.", above=0)
 
+    def in_words(self) -> str:
+        return "The cheapest generators run that keep every line within its rating."
+
     def check(self, network: Network) -> Iterator[Problem]:
         yield from no_reactances(network)
         yield from cost_problems(network)
@@ -112,6 +115,9 @@ class SecureDispatch(OptimalDispatch):
     gap: float = option(
         1e-6, help="The relative gap at which a commitment is optimal.", minimum=0, maximum=1
     )
+
+    def in_words(self) -> str:
+        return "The cheapest generators run that keep the grid safe if any one line fails."
 
     def check(self, network: Network) -> Iterator[Problem]:
         yield from super().check(network)

@@ -40,6 +40,12 @@ class ProRataDispatch(BlockRule):
         above=0,
     )
 
+    def in_words(self) -> str:
+        within = "Each zone's generators" if self.by == "zone" else "All generators"
+        losses = ", and the losses" if self.losses else ""
+        scaled = "" if self.demand_factor == 1 else f" {self.demand_factor:.2%} of"
+        return f"{within} run at the same share of their capacity, to meet{scaled} demand{losses}."
+
     def check(self, network: Network) -> Iterator[Problem]:
         buses, at = network.buses, np.concatenate([network.generator_index, network.load_index])
         unzoned = np.isin(np.arange(len(buses)), at) & (buses.zone == "") & (self.by == "zone")
@@ -110,6 +116,9 @@ class ProRataDispatch(BlockRule):
 @attrs.frozen
 class GivenDispatch(BlockRule):
     """Take each generator's `p_mw`, and spread any mismatch over them in proportion."""
+
+    def in_words(self) -> str:
+        return "Generators give the output that is stated for them, scaled to meet demand."
 
     def check(self, network: Network) -> Iterable[Problem]:
         units = network.generators

@@ -43,6 +43,10 @@ class Dispatch:
 class DispatchRule(ABC):
     """A frozen attrs class whose fields are the other keys of `[dispatch]`."""
 
+    def in_words(self) -> str:
+        """A sentence for those who pay. Without one, its docstring serves."""
+        return ""
+
     def check(self, network: Network) -> Iterable[Problem]:
         """What the rule needs and the network lacks. It is asked before any work starts."""
         return ()

@@ -81,7 +81,8 @@ def is_installed(path: Path) -> bool:
 def _recorded(root: Path) -> dict[str, tuple[str, int]]:
     """The hash of each file of an installed package, and when its list was written."""
     records = _records(root.parent, root.parent.stat().st_ctime_ns)
-    own, start = {}, f"\n{root.name}"
+    own: dict[str, tuple[str, int]] = {}
+    start = f"\n{root.name}"
     for text, written_ns in records:
         if (first := text.find(start)) >= 0:
             last = text.find("\n", text.rfind(start) + 1)

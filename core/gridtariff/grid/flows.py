@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gridtariff.grid.laplacian import Laplacian, incidence
 from gridtariff.grid.topology import components, islands
-from gridtariff.model.arrays import FloatArray, ratio, sum_by
+from gridtariff.model.arrays import FloatArray, IntArray, ratio, sum_by
 from gridtariff.model.errors import InputError, Problem, listing
 from gridtariff.model.network import Network, per_network
 
@@ -121,6 +121,12 @@ class PowerFlow:
             left = injection_mw - self._leaving @ flow
             flow += self._tie_incidence @ self._ties.solve(left)
         return flow
+
+    def ptdf_at(self, buses: IntArray) -> FloatArray:
+        """`H.T[buses]`: a row of flows for one MW at each of a few buses, given by position."""
+        one_mw = np.zeros((len(self.island), len(buses)))
+        one_mw[buses, np.arange(len(buses))] = 1
+        return self.flow_change(one_mw).T
 
     def potential(self, weight: FloatArray) -> FloatArray:
         """`H.T @ weight`, for a vector by branch or for columns of them.

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import attrs
 import numpy as np
 
-from gridtariff.model.arrays import FloatArray
+from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.errors import Problem
 from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.pricing.case import Case
 from gridtariff.pricing.users import Users
+
+Explanations: TypeAlias = FloatArray | Sequence[FloatArray | dict[str, float]]
+"""For each of some users, its locational tariff by branch or in named parts."""
 
 
 @attrs.frozen(eq=False)
@@ -63,6 +66,8 @@ class Chart:
 class Allocator(ABC):
     """A method: a frozen attrs class whose fields are its keys under `[[methods]]`."""
 
+    full_name: ClassVar[str] = ""
+    """What reports call it, such as "Nodal LRMC". A subclass does not inherit it."""
     charts: ClassVar[tuple[Chart, ...]] = ()
     plans_network: ClassVar[bool] = False
     """If every method of a study says so, load without supply is unserved and no error."""
@@ -72,6 +77,10 @@ class Allocator(ABC):
     """Its work is in `Case.over_blocks`, so workers share a year's blocks and not whole methods."""
     across_sides: ClassVar[bool] = False
     """It shares costs over both sides together, so `generator_share` is of what it leaves."""
+
+    def in_words(self) -> str:
+        """A paragraph for those who pay, true to its options. Without one, its docstring serves."""
+        return ""
 
     def builds_on(self) -> Sequence[str]:
         """Names of the study's earlier methods, whose allocations it gets in `Case.earlier`."""
@@ -101,7 +110,15 @@ class Allocator(ABC):
         self, case: Case, allocation: Allocation, user: int
     ) -> FloatArray | dict[str, float]:
         """The locational tariff of `case.users` at this position, by branch or in named parts."""
-        return {}
+        found = self.explain_all(case, allocation, np.array([user]))
+        return found[0] if len(found) else {}
+
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> Explanations:
+        """`explain` for many users at once, such as a matrix with a row for each.
+
+        A method that has this needs no `explain`, and the report names its users' branches.
+        """
+        return ()
 
 
 @attrs.frozen(eq=False)
@@ -128,6 +145,10 @@ class Bills:
 
 class Adjustment(ABC):
     """A step after a method: a frozen attrs class whose fields are its keys."""
+
+    def in_words(self) -> str:
+        """A sentence for those who pay. Without one, its docstring serves."""
+        return ""
 
     def needs(self) -> Sequence[str]:
         """The names of the study's methods whose tariffs it uses."""

@@ -93,6 +93,15 @@ class Block:
         """The flow on each branch, with a row for each point."""
         return read_only(power_flow(self._network).flow_mw((self.supply_mw - self.demand_mw).T).T)
 
+    def weights_for(self, users: IntArray, billed_mw: FloatArray) -> FloatArray:
+        """By point and for these users: what turns a price per MW used into one per MW billed.
+
+        `billed_mw` is of all users. For one that is billed on none, it is `weight`.
+        """
+        own_mw, used_mw = billed_mw[users], self.user_mw[:, users]
+        share = np.divide(used_mw, own_mw, np.ones(used_mw.shape), where=own_mw > 0)
+        return np.asarray(self.weight[:, None] * share)
+
     def points(self) -> Iterator[OperatingPoint]:
         """One by one, for work that matrices cannot do."""
         for scenario, dispatch in zip(self.scenarios, self._dispatches, strict=True):

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gridtariff.model.arrays import FloatArray
+from gridtariff.model.arrays import FloatArray, IntArray
 from gridtariff.model.errors import Problem
 from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
-from gridtariff.pricing.allocator import Allocation, Allocator
+from gridtariff.pricing.allocator import Allocation, Allocator, Explanations
 from gridtariff.pricing.books import no_one_to_bill
 from gridtariff.pricing.case import Case, Inherited, as_billed, derived, terms_of
 from gridtariff.pricing.contract import checked_allocation
@@ -60,6 +60,10 @@ class FullSignal(Allocator):
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> Explanation:
         return _times(self.method.explain(_halves(case), _scaled(allocation, 0.5), user), 2.0)
+
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> Explanations:
+        found = self.method.explain_all(_halves(case), _scaled(allocation, 0.5), users)
+        return [_times(parts, 2.0) for parts in found]
 
 
 @attrs.frozen
@@ -108,9 +112,25 @@ class ByPeriod(Allocator):
 
     def explain(self, case: Case, allocation: Allocation, user: int) -> Explanation:
         account = next(account for account in case.accounts if account.users[user])
-        allocation = checked_allocation(self.method, account.case, self._author)
-        parts = self.method.explain(account.case, allocation, account.position(user))
+        parts = self.method.explain(account.case, self._of(account.case), account.position(user))
         return _times(parts, account.share)
+
+    def explain_all(self, case: Case, allocation: Allocation, users: IntArray) -> Explanations:
+        found: dict[int, Explanation] = {}
+        for account in case.accounts:
+            if own := users[account.users[users]].tolist():
+                positions = np.array(list(map(account.position, own)))
+                every = self.method.explain_all(account.case, self._of(account.case), positions)
+                found |= zip(own, (_times(parts, account.share) for parts in every), strict=False)
+        return [found.get(user, {}) for user in users.tolist()]
+
+    def _of(self, period: Case) -> Allocation:
+        """Kept with the method itself, so that no other can take its place in memory."""
+
+        def allocated() -> tuple[Allocator, Allocation]:
+            return self.method, checked_allocation(self.method, period, self._author)
+
+        return period.shared((ByPeriod, id(self.method)), allocated)[1]
 
 
 def _halves(case: Case) -> Case:
