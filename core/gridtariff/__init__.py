@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from gridtariff.model.table import Column, Origin, Selection
     from gridtariff.model.units import UNITS
     from gridtariff.pipeline.check import check
+    from gridtariff.pipeline.compare import compare
     from gridtariff.pipeline.explain import explain
     from gridtariff.pipeline.reopening import read_results
     from gridtariff.pipeline.run import run
@@ -47,10 +48,11 @@ if TYPE_CHECKING:
     from gridtariff.results.results import Results, Writer
     from gridtariff.scaffold import new_plugin
     from gridtariff.solver import Solver
-    from gridtariff.study.catalogue import init, methods
+    from gridtariff.study.catalogue import methods
     from gridtariff.study.conversion import convert
     from gridtariff.study.editing import Study, read_study
     from gridtariff.study.source import read_network
+    from gridtariff.study.templates import init
 
 __all__ = [
     "UNITS",
@@ -97,6 +99,7 @@ __all__ = [
     "Writer",
     "check",
     "check_file",
+    "compare",
     "convert",
     "explain",
     "hookimpl",
@@ -147,8 +150,10 @@ _HOMES = {
     "pricing.point": "Block OperatingPoint",
     "scaffold": "new_plugin",
     "solver": "Solver",
-    "study.catalogue": "init methods",
+    "study.catalogue": "methods",
+    "study.templates": "init",
     "pipeline.check": "check",
+    "pipeline.compare": "compare",
     "results.results": "Results Writer",
     "pipeline.explain": "explain",
     "pipeline.reopening": "read_results",

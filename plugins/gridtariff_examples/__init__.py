@@ -11,7 +11,7 @@ HERE = Path(__file__).parent
 
 @attrs.frozen
 class ExampleReader(Reader):
-    """`example:` and `six_bus`, `ieee24`, `ieee118`, `brazil` or `great_britain`."""
+    """`example:` and `six_bus`, `ieee24`, `ieee118`, `island`, `brazil` or `great_britain`."""
 
     def read(self, source: Source) -> Network:
         names = sorted(path.name for path in (HERE / "networks").iterdir() if path.is_dir())
@@ -30,5 +30,5 @@ def gridtariff_readers() -> dict[str, type[Reader]]:
 
 @hookimpl
 def gridtariff_templates() -> dict[str, str]:
-    files = {"default": "study.toml", "expansion": "expansion.toml"}
+    files = {"default": "study.toml", "expansion": "expansion.toml", "own_grid": "own_grid.toml"}
     return {name: (HERE / file).read_text(encoding="utf-8") for name, file in files.items()}

@@ -158,7 +158,7 @@ def test_a_study_may_list_plugin_files(cli):
         " sweep.step = [1, 2] }]"
     )
     Path("study.toml").write_text(study)
-    assert "by_bus step=2" in cli("run", "study.toml", "--jobs", 2).stdout
+    assert "By bus (step=2)" in cli("run", "study.toml", "--jobs", 2).stdout
     Path("mine.py").write_text("x = 1\nx / 0")
     assert (
         "mine.py, line 2: the plugin failed to load: ZeroDivisionError"

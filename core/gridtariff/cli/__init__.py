@@ -1,6 +1,7 @@
 """The `gridtariff` command. Each command imports what it needs, so that `--help` is instant."""
 
 import gc
+import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -58,20 +59,28 @@ def run(
     resume: Annotated[
         bool, typer.Option(help="Reuse the finished parts of an earlier run.")
     ] = True,
+    users: Annotated[bool, typer.Option("--users", help="Also list every user's bill.")] = False,
 ) -> None:
-    """Run a study, compare its methods and write the output files."""
-    from gridtariff.cli.comparison import show_comparison
+    """Run a study, print a summary and write the output files."""
+    from gridtariff.cli.summary import show_summary
+    from gridtariff.cli.users import show_users
 
     folder = _folder(study, out)
-    with reporting(on_partial=show_comparison) as progress:
+    with reporting(on_partial=show_summary) as progress:
         results = gridtariff.run(
             study, out=folder, jobs=jobs, scheduler=scheduler, resume=resume, progress=progress
         )
-    show_comparison(results)
+    show_summary(results)
+    if users:
+        show_users(results)
     if reused := results.record["parts_reused"]:
         say(f"Parts reused from an earlier run: {reused:,}")
-    report = folder / "report.html"
-    say(f"Results are in {folder}" + (f". Open {report} in a browser." if report.exists() else ""))
+    if count := len(results.warnings):
+        say(f"Read the {f'{count} warnings' if count > 1 else 'warning'} above.")
+    say(f"Results are in {folder}" + ("" if users else ". --users lists every user's bill."))
+    pages = [str(page) for page in sorted(folder.glob("*.html"))]
+    if pages:
+        say(f"Open {' or '.join(pages)} in a browser.")
 
 
 def _folder(study: Path, out: Path | None) -> Path:
@@ -84,8 +93,30 @@ class Kind(StrEnum):
 
 
 @app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(help="The folder of the earlier results.")],
+    new: Annotated[Path, typer.Argument(help="The folder of the later ones.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The folder for changes.csv.")] = Path(
+        "results/changes"
+    ),
+    old_case: Annotated[str | None, typer.Option(help="Only this case of the old.")] = None,
+    new_case: Annotated[str | None, typer.Option(help="Only this case of the new.")] = None,
+) -> None:
+    """Split each bill's change into volume, revenue, adjustments and location."""
+    from gridtariff.cli.changes import show_changes
+
+    with reporting():
+        table = gridtariff.compare(old, new, old_case=old_case, new_case=new_case, out=out)
+    show_changes(table)
+    cases = f" --case {shlex.quote(new_case)}" if new_case else ""
+    cases += f" --old-case {shlex.quote(old_case or 'base')}" if old_case or new_case else ""
+    say(f"\nEvery user is in {out / 'changes.csv'}. For the branches behind one's location:")
+    say(f"gridtariff explain {shlex.quote(str(new))} USER --old {shlex.quote(str(old))}{cases}")
+
+
+@app.command()
 def explain(
-    study: StudyFile,
+    study: Annotated[Path, typer.Argument(help="The study, or a folder of its results.")],
     user: Annotated[str | None, typer.Argument(help="The id of a generator or load.")] = None,
     bus: Annotated[
         str | None, typer.Option(help="In place of a user: a new one at this bus.")
@@ -93,10 +124,17 @@ def explain(
     kind: Annotated[Kind | None, typer.Option(help="Only this side.")] = None,
     method: Annotated[str | None, typer.Option(help="Only the method of this name.")] = None,
     case: Annotated[str, typer.Option(help="The case.")] = "base",
+    old: Annotated[
+        Path | None, typer.Option(help="Explain the change since these results, or this study.")
+    ] = None,
+    old_case: Annotated[
+        str | None, typer.Option(help="Explain the change since this case.")
+    ] = None,
     top: Annotated[int, typer.Option(min=0, help="The branches to list one by one.")] = 10,
     out: OutFolder = None,
 ) -> None:
-    """Break a user's tariff into branches, the stamp and adjustments."""
+    """Break a user's tariff, or its change, into branches, the stamp and adjustments."""
+    from gridtariff.cli.changes import show_explained_change
     from gridtariff.cli.explanation import show_explanation
 
     earlier = _folder(study, out)
@@ -108,10 +146,17 @@ def explain(
             kind=kind.value if kind else None,
             method=method,
             case=case,
-            out=earlier if earlier.is_dir() else None,
+            old=old,
+            old_case=old_case,
+            out=earlier if earlier.is_dir() and (out or study.is_file()) else None,
             progress=progress,
         )
+    if "change" in table:
+        show_explained_change(table, top)
+        return
     show_explanation(table, top)
+    if user and case != "base":
+        say("For the change from an earlier case, add --old-case base")
 
 
 @app.command()
@@ -141,10 +186,13 @@ def methods(
 def init(
     path: Annotated[Path, typer.Argument(help="A .toml file, or a folder.")] = Path("study.toml"),
     template: Annotated[str, typer.Option(help="The study to start from.")] = "default",
+    source: Annotated[
+        str | None, typer.Option("--from", metavar="GRID", help="Your network, in any format.")
+    ] = None,
 ) -> None:
     """Write a commented study that runs as written."""
     with reporting():
-        written = gridtariff.init(path, template=template)
+        written = gridtariff.init(path, template=template, source=source)
     say(f"Wrote {written}. Run it with: gridtariff run {written}")
 
 

@@ -27,6 +27,10 @@ def numbers(values: pd.Series[float] | np.ndarray) -> list[str]:
     return ["" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 
+def percents(shares: pd.Series[float]) -> list[str]:
+    return [f"{share:z.1%}" if math.isfinite(share) else "" for share in shares]
+
+
 def aligned(columns: Sequence[Column], *, left: bool = False) -> list[str]:
     """Lines of aligned cells, the headings first."""
     padded = []
@@ -50,4 +54,5 @@ def show_table(lead: Sequence[Column], columns: Sequence[Column], header_rows: i
         blocks[-1] = [line + GAP + cell for line, cell in zip(blocks[-1], cells, strict=True)]
     for number, lines in enumerate(blocks):
         rule = "-" * cell_len(lines[0])
-        say("\n" * (number > 0) + "\n".join([*lines[:header_rows], rule, *lines[header_rows:]]))
+        every = [*lines[:header_rows], rule, *lines[header_rows:]]
+        say("\n" * (number > 0) + "\n".join(line.rstrip() for line in every))

@@ -14,7 +14,7 @@ from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case
-from gridtariff.pricing.point import Block
+from gridtariff.results.operating_tables import mean_flow_mw
 
 CHANGES = ("noise", "user", "line")
 
@@ -38,7 +38,7 @@ def changes(case: Case, trials: int, noise: float, seed: int) -> Iterator[Change
         for row in _largest(table.id, mw, trials):
             yield Change("user", f"{table.noun} {table.id[row]}", *_without(case, name, row))
     if network.branches.has_reactances:
-        flow_mw = case.over_blocks(_mean_flow_mw) * ~bridges(network)
+        flow_mw = case.over_blocks(mean_flow_mw) * ~bridges(network)
         for row in _largest(network.branches.id, flow_mw, trials):
             yield Change("line", network.branches.id[row], *_without(case, "branches", row))
 
@@ -63,10 +63,6 @@ def _peak_demand_mw(case: Case) -> FloatArray:
     users, units, loads = case.users, len(case.network.generators), len(case.network.loads)
     row = users.by_row(np.full(units, loads), np.arange(loads))
     return sum_by(row, case.billed_mw * ~users.is_generator, loads + 1)[:loads]
-
-
-def _mean_flow_mw(case: Case, block: Block) -> FloatArray:
-    return np.asarray(block.weight @ np.abs(block.flow_mw))
 
 
 def _with_noise(case: Case, factor: FloatArray) -> tuple[Network, tuple[Scenario, ...]]:

@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
+import pandas as pd
 
 from gridtariff.comparison import measures
 from gridtariff.model.units import UNITS
 from gridtariff.pipeline.cases import Cases
+from gridtariff.pipeline.compare import between
 from gridtariff.pipeline.parts import Log, Part
 from gridtariff.pipeline.qualities import Qualities
 from gridtariff.pipeline.record import make_record
-from gridtariff.pipeline.reopening import Source, figures_of
+from gridtariff.pipeline.reopening import RunSource, figures_of
 from gridtariff.pipeline.warnings import all_warnings
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case
@@ -29,6 +31,7 @@ def assemble(
     cases: Cases,
     every: Sequence[Billed],
     qualities: Qualities,
+    drivers: tuple[pd.DataFrame | None, list[str]],
     log: Log,
     inputs: list[dict[str, str]],
     out: Path | None,
@@ -39,7 +42,10 @@ def assemble(
     baseline = study.compare.baseline or study.methods[0].name
     lists_winners = study.compare.baseline or len(tariffs) <= MOST_WINNERS_ROWS
     charts = {method.name: tuple(method.allocator.instance.charts) for method in study.methods}
-    warnings = all_warnings(cases, every, [*left_out, *qualities.warnings])
+    after = {grid.name: grid.edits.after for grid in study.cases if grid.edits}
+    read = [grid.name for grid in study.cases if "network" in grid.inputs.resolved]
+    changes, doubts = between(tariffs, tariffs, after, read) if after else (None, [])
+    warnings = all_warnings(cases, every, [*left_out, *qualities.warnings, *drivers[1], *doubts])
     record = make_record(study, inputs, warnings, missing=_missing(every, log), reused=log.reused)
     return Results(
         tariffs=tariffs,
@@ -50,6 +56,8 @@ def assemble(
         volatility=measures.volatility(
             tariffs, study.compare.cases or [g.name for g in study.cases]
         ),
+        changes=changes,
+        drivers=drivers[0],
         **operating,
         **qualities.tables,
         tables=bill_tables.method_tables(every),
@@ -59,7 +67,7 @@ def assemble(
         writers=study.writers,
         inputs=tuple(path.resolve() for path in study.document.inputs),
         figures=figures_of(study.registry),
-        source=Source(record, out, Study(study.document.data, study.document.folder)),
+        source=RunSource(record, out, Study(study.cases[0].inputs.written, study.document.folder)),
     )
 
 

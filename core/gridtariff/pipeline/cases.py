@@ -70,20 +70,20 @@ class Cases:
 def dispatch_cases(study: CheckedStudy, engine: Engine, log: Log) -> Cases:
     every = [(grid, rule) for grid in study.cases for rule in study.rules]
     cases = Cases(study, {}, {})
-    for (name, key), case in _dispatched(every, study.scenarios, engine, log).items():
+    for (name, key), case in _dispatched(every, engine, log).items():
         if isinstance(case, GridTariffError):
             log.fail(Part(name), key, case)
         else:
             cases.dispatched[name, key] = case
-    if study.sample:
-        bills_peaks = any(study.tariff_of(method).billing == "peak" for method in study.methods)
-        checked = [
-            (grid, rule)
-            for grid, rule in every
-            if (reduced := cases.dispatched.get((grid.name, rule.key)))
-            and (bills_peaks or has_prices(reduced))
-        ]
-        cases.samples.update(_dispatched(checked, study.sample, engine, log))
+    bills_peaks = any(study.tariff_of(method).billing == "peak" for method in study.methods)
+    checked = [
+        (grid.in_scenarios(grid.year.sample), rule)
+        for grid, rule in every
+        if grid.year.sample
+        and (reduced := cases.dispatched.get((grid.name, rule.key)))
+        and (bills_peaks or has_prices(reduced))
+    ]
+    cases.samples.update(_dispatched(checked, engine, log) if checked else {})
     return cases
 
 
@@ -97,15 +97,9 @@ def _fields_of(tariff: Tariff) -> dict[str, Any]:
 
 
 def _dispatched(
-    wanted: Sequence[tuple[CaseGrid, Choice[DispatchRule]]],
-    scenarios: tuple[Scenario, ...],
-    engine: Engine,
-    log: Log,
+    wanted: Sequence[tuple[CaseGrid, Choice[DispatchRule]]], engine: Engine, log: Log
 ) -> dict[CaseKey, Case | GridTariffError]:
-    engine.share(scenarios)
-    for profile in profiles_of(scenarios[0]):
-        engine.share(profile)
-    years = [_Year(grid, rule, scenarios, engine) for grid, rule in wanted]
+    years = [_Year(grid, rule, engine) for grid, rule in wanted]
     size = sum(len(year.slices) for year in years)
     tasks = (task for year in years for task in year.tasks(log.label(Part(year.grid.name))))
     with closing(engine.run(tasks, size, streamed=size > len(years))) as finished:
@@ -120,13 +114,10 @@ def _dispatched(
 class _Year:
     """The dispatch of one case under one rule, as its tasks finish."""
 
-    def __init__(
-        self,
-        grid: CaseGrid,
-        rule: Choice[DispatchRule],
-        scenarios: tuple[Scenario, ...],
-        engine: Engine,
-    ) -> None:
+    def __init__(self, grid: CaseGrid, rule: Choice[DispatchRule], engine: Engine) -> None:
+        scenarios = engine.share(grid.year.scenarios)
+        for profile in profiles_of(scenarios[0]):
+            engine.share(profile)
         self.grid, self.rule, self._scenarios, self._engine = grid, rule, scenarios, engine
         self._network = engine.share(grid.network)
         self.slices = [slice(0, len(scenarios))]

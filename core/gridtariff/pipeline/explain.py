@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import os
-from typing import Literal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
 from warnings import warn
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from gridtariff.comparison import explained_change
 from gridtariff.comparison.explanation import COLUMNS, bus_rows, user_rows
-from gridtariff.model.errors import InputError, Problem, StudyWarning, suggest
-from gridtariff.model.network import Network
+from gridtariff.model.errors import InputError, Problem, StudyWarning, listing, suggest
 from gridtariff.model.progress import Progress, no_progress
 from gridtariff.model.table import texts
 from gridtariff.model.units import UNITS, Unit
-from gridtariff.pipeline.cases import dispatch_cases
-from gridtariff.pipeline.methods import allocate, bill
-from gridtariff.pipeline.parts import Log, open_engine
-from gridtariff.pricing.billing import Billed
+from gridtariff.pipeline.parts import open_engine
+from gridtariff.pipeline.reopening import read_results
+from gridtariff.pipeline.trials import bills_of
+from gridtariff.results import bill_tables
+from gridtariff.results.folder import RECORD
 from gridtariff.results.results import Results, source_of
 from gridtariff.study.config import CheckedStudy, load_study
 from gridtariff.study.document import StudyLike
-from gridtariff.study.methods import Method
+from gridtariff.study.methods import Method, with_what_they_need
 
 SAME = 1e-6  # of the largest tariff
 
@@ -36,6 +39,8 @@ def explain(
     kind: Literal["generator", "load"] | None = None,
     method: str | None = None,
     case: str = "base",
+    old: StudyLike | Results | None = None,
+    old_case: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress = no_progress,
 ) -> pd.DataFrame:
@@ -45,78 +50,128 @@ def explain(
     one row `indicative` for each method that has a tariff for a small new user there. `out` is
     the output folder of an earlier run, whose finished parts save work.
 
-    Given results, it computes from their study again, and stops if that now gives other tariffs.
+    With `old` results or an `old_case`, the rows add up to the change of its charge since then.
+    Each belongs to the `change` `volume`, `revenue`, `adjustments` or `location`.
+
+    Given results or their folder, it computes from their study again, and stops if that now gives
+    other tariffs.
     """
-    if isinstance(study, Results):
-        loaded, out = source_of(study).study(), out or source_of(study).out
-    else:
-        loaded = load_study(study)
     if (user is None) == (bus is None):
         raise InputError(Problem("there must be either a user or a bus to explain", "name one"))
-    loaded, name = _narrowed(loaded, case, method), str(texts([bus if user is None else user])[0])
-    _check_name(loaded.cases[0].network, name, is_bus=user is None)
-    for text in loaded.network.warnings:
-        warn(text, StudyWarning, stacklevel=2)
-    log, methods = Log(loaded), {each.name: each for each in loaded.methods}
-
-    def rows_of(billed: Billed) -> list[tuple[object, ...]]:
+    name, now = str(texts([bus if user is None else user])[0]), _opened(study, out).at(case)
+    if old is not None or old_case is not None:
         if user is None:
-            return list(bus_rows(billed, name))
-        own = methods[billed.method]
-        return list(user_rows(billed, name, own.allocator.instance, own.author))
-
-    with open_engine(loaded, out, progress) as engine:
-        cases = dispatch_cases(loaded, engine, log)
-        every = bill(cases, allocate(cases, engine, log), log)
-        if error := log.error():
-            raise error
-        if isinstance(study, Results):
-            _check_unchanged(study, [b for b in every if method in (None, b.method)])
-        rows = [row for b in every if method in (None, b.method) for row in rows_of(b)]
-    table = pd.DataFrame([row for row in rows if kind in (None, row[4])], columns=COLUMNS)
+            raise InputError(Problem("a bus has no bill that could change", "name a user"))
+        then = _opened(old, None) if old is not None else now
+        table = _change(
+            then.at(old_case or ("base" if old is None else case)), now, name, method, progress
+        )
+    else:
+        _check_name([now], name, is_bus=user is None)
+        table = _parts(now, name, _methods([now], method), progress, is_bus=user is None)[0]
+        table = _with_charges(table, UNITS[now.study.tariff.unit])
+    table = table[(table["kind"] == kind) | (kind is None)].reset_index(drop=True)
     if table.empty and bus is None:
         cause = f"'{name}' is not billed as a {kind or 'user'}"
         raise InputError(Problem(cause, "name one that tariffs.csv lists"))
     if table.empty:
         cause = f"no method here has a tariff for a new {kind or 'user'} at bus '{name}'"
         raise InputError(Problem(cause, "add the user in a case"))
-    return _with_charges(table, UNITS[loaded.tariff.unit])
+    return table
 
 
-def _check_unchanged(results: Results, every: list[Billed]) -> None:
-    rows = results.tariffs
-    for billed in every:
-        own = (rows["method"] == billed.method) & (rows["case"] == billed.case.name)
-        then, now = np.sort(rows.loc[own, "tariff"].to_numpy()), np.sort(billed.tariff)
-        if then.shape != now.shape or np.abs(now - then).max() > SAME * np.abs(then).max():
-            cause = f"the study no longer gives the tariffs of '{billed.method}' in these results"
+class _Subject(NamedTuple):
+    """A case of a study, and the results that it must still give."""
+
+    study: CheckedStudy
+    results: Results | None
+    out: str | os.PathLike[str] | None
+    case: str = "base"
+
+    def at(self, case: str) -> _Subject:
+        return self._replace(case=self.study.grid(case).name)
+
+
+def _opened(study: StudyLike | Results, out: str | os.PathLike[str] | None) -> _Subject:
+    if isinstance(study, str | os.PathLike) and os.path.isfile(Path(study, RECORD)):  # noqa: PTH113
+        study = read_results(study)
+    if isinstance(study, Results):
+        return _Subject(source_of(study).study(), study, out or source_of(study).out)
+    return _Subject(load_study(study), None, out)
+
+
+def _methods(subjects: list[_Subject], chosen: str | None) -> list[str]:
+    """Those of all the subjects."""
+    first, *others = ([method.name for method in each.study.methods] for each in subjects)
+    names = [name for name in first if all(name in own for own in others)]
+    if not names:
+        cause = f"the old study has none of the methods {listing(first)}"
+        raise InputError(
+            Problem(cause, "give the methods to compare the same name in both studies")
+        )
+    if chosen is not None and chosen not in names:
+        cause = f"{'not both studies have the' if others else 'the study has no'} method '{chosen}'"
+        raise InputError(Problem(cause, suggest(chosen, names)))
+    return [chosen] if chosen else names
+
+
+def _parts(
+    subject: _Subject, name: str, wanted: list[str], progress: Progress, *, is_bus: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows that explain the user or the bus, and the tariffs of all users."""
+    grid = subject.study.grid(subject.case)
+    needed = with_what_they_need(subject.study.methods, wanted, Method.needs)
+    study = attrs.evolve(subject.study, cases=(grid,), methods=needed)
+    for text in grid.inputs.network.warnings:
+        warn(text, StudyWarning, stacklevel=3)
+    methods, rows = {method.name: method for method in needed}, []
+    with open_engine(study, subject.out, progress) as engine:
+        every, log = bills_of(study, engine)
+        if error := log.error():
+            raise error
+        every = [billed for billed in every if billed.method in wanted]
+        tariffs = bill_tables.tariffs(every, UNITS["MW"])
+        if subject.results and (changed := listing(_changed(subject.results.tariffs, tariffs))):
+            cause = f"the study no longer gives the tariffs of {changed} in these results"
             raise InputError(Problem(cause, "run it again, and explain the new results"))
+        for billed in every:
+            own = methods[billed.method]
+            if is_bus:
+                rows += list(bus_rows(billed, name))
+            else:
+                rows += list(user_rows(billed, name, own.allocator.instance, own.author))
+    return pd.DataFrame(rows, columns=COLUMNS), tariffs
 
 
-def _narrowed(study: CheckedStudy, case: str, method: str | None) -> CheckedStudy:
-    grids = tuple(grid for grid in study.cases if grid.name == case)
-    if not grids:
-        fix = suggest(case, (grid.name for grid in study.cases))
-        raise InputError(Problem(f"unknown case '{case}'", fix))
-    return attrs.evolve(study, cases=grids, methods=tuple(_with_what_it_needs(study, method)))
+def _change(
+    old: _Subject, new: _Subject, user: str, method: str | None, progress: Progress
+) -> pd.DataFrame:
+    _check_name([new, old], user, is_bus=False)
+    names, rows = _methods([new, old], method), []
+    (old_parts, before), (new_parts, after) = (_parts(s, user, names, progress) for s in (old, new))
+    for name in names:
+        own = (table[table["method"] == name] for table in (before, after, old_parts, new_parts))
+        rows += list(explained_change.change_rows(user, *own))
+    return pd.DataFrame(rows, columns=explained_change.COLUMNS)
 
 
-def _check_name(network: Network, name: str, *, is_bus: bool) -> None:
-    known = [*network.buses.id] if is_bus else [*network.generators.id, *network.loads.id]
+def _changed(then: pd.DataFrame, now: pd.DataFrame) -> Iterator[str]:
+    """The methods whose tariffs differ."""
+    order = ["kind", "user", "mw", "tariff"]
+    for (case, method), rows in now.groupby(["case", "method"], sort=False):
+        stored = then[(then["case"] == case) & (then["method"] == method)]
+        old, new = (own.sort_values(order)["tariff"].to_numpy() for own in (stored, rows))
+        if old.shape != new.shape or np.abs(new - old).max() > SAME * np.abs(old).max():
+            yield f"'{method}'"
+
+
+def _check_name(subjects: list[_Subject], name: str, *, is_bus: bool) -> None:
+    networks = [each.study.grid(each.case).network for each in subjects]
+    tables = [t for n in networks for t in ([n.buses] if is_bus else [n.generators, n.loads])]
+    known = dict.fromkeys(name for table in tables for name in table.id)
     if name.removesuffix(" (loads)").removesuffix(" (generators)") not in known:
         cause = f"no {'bus' if is_bus else 'user'} in service is '{name}'"
         raise InputError(Problem(cause, suggest(name, known)))
-
-
-def _with_what_it_needs(study: CheckedStudy, name: str | None) -> list[Method]:
-    names = [method.name for method in study.methods]
-    if name is not None and name not in names:
-        raise InputError(Problem(f"the study has no method '{name}'", suggest(name, names)))
-    wanted = {name} if name else set(names)
-    for method in reversed(study.methods):
-        if method.name in wanted:
-            wanted.update(method.needs())
-    return [method for method in study.methods if method.name in wanted]
 
 
 def _with_charges(table: pd.DataFrame, unit: Unit) -> pd.DataFrame:

@@ -20,9 +20,8 @@ from gridtariff.pipeline.parts import Log, Part
 from gridtariff.pipeline.trials import Tried, bills_of, for_trials, trial_study, tried
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case, gross_revenue
-from gridtariff.study.case_grids import CaseGrid
 from gridtariff.study.config import CheckedStudy
-from gridtariff.study.methods import Method
+from gridtariff.study.methods import Method, with_what_they_need
 
 
 @attrs.define
@@ -85,8 +84,8 @@ def _trial_rows(
     study: CheckedStudy, case: Case, own: list[Billed], change: stability.Change, engine: Engine
 ) -> list[tuple[Any, ...]]:
     """The revenue stays, so the cost of a line that goes is left to the stamp."""
-    grid = CaseGrid(case.name, change.network, case.revenue)
-    changed = attrs.evolve(study, cases=(grid,), scenarios=change.scenarios, sample=())
+    grid = attrs.evolve(study.grid(case.name), network=change.network, revenue=case.revenue)
+    changed = attrs.evolve(study, cases=(grid.in_scenarios(change.scenarios),))
     bills, log = bills_of(changed, engine)
     if log.interrupted:
         raise KeyboardInterrupt
@@ -147,11 +146,10 @@ def _measure_properties(
 
 def _alone(study: CheckedStudy, method: Method) -> list[dict[str, Any]]:
     """Without its adjustments, terms and dispatch, after the methods that it builds on."""
-    names = {method.name}
-    for each in reversed(study.methods):
-        if each.name in names:
-            names.update(each.allocator.instance.builds_on())
-    return [{"use": m.allocator.instance, "name": m.name} for m in study.methods if m.name in names]
+    needed = with_what_they_need(
+        study.methods, [method.name], lambda m: m.allocator.instance.builds_on()
+    )
+    return [{"use": each.allocator.instance, "name": each.name} for each in needed]
 
 
 def _suits(method: Tried, grid: Network) -> bool:

@@ -11,6 +11,7 @@ from gridtariff.engine.packages import versions
 from gridtariff.files.frames import PREFIX
 from gridtariff.results.results import FORMAT_VERSION
 from gridtariff.study.config import CheckedStudy
+from gridtariff.study.words import words_of
 
 
 def hash_inputs(paths: Iterable[Path]) -> list[dict[str, str]]:
@@ -41,6 +42,7 @@ def make_record(
         "study": study.resolved,
         "folder": study.document.folder.as_posix(),
         "sweeps": sweeps,
+        "words": words_of(study),
         "inputs": inputs,
         "versions": dict(versions()),
         "plugins": study.registry.packages,

@@ -21,7 +21,7 @@ from gridtariff.study.editing import Study
 
 
 @attrs.define
-class Source:
+class RunSource:
     """How results come by their study again."""
 
     record: Mapping[str, Any]
@@ -30,7 +30,7 @@ class Source:
     keys: Study | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Source, (self.record, self.out)  # the keys may hold what cannot be pickled
+        return RunSource, (self.record, self.out)  # the keys may hold what cannot be pickled
 
     def study(self) -> CheckedStudy:
         """Raises `InputError` if its files are not what they were."""
@@ -72,7 +72,7 @@ class Source:
 class _Networks(Mapping[str, Network]):
     """Read from the study when the first is asked for."""
 
-    def __init__(self, source: Source, cases: list[str]) -> None:
+    def __init__(self, source: RunSource, cases: list[str]) -> None:
         self._source, self._cases = source, cases
 
     @cached_property
@@ -100,7 +100,7 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
     reports = [(folder / name).resolve() for name in record["files"] if not name.endswith(".csv")]
     record = {key: value for key, value in record.items() if key not in ("files", "tables")}
     uses = {method["name"]: method["use"] for method in record["study"]["methods"]}
-    source = Source(record, folder.absolute())
+    source = RunSource(record, folder.absolute())
     return Results(
         **fields,
         charts={m: getattr(allocators.get(uses[m]), "charts", ()) for m in fields["tables"]},

@@ -10,6 +10,7 @@ from gridtariff.model.errors import StudyWarning
 from gridtariff.model.progress import Progress, no_progress
 from gridtariff.pipeline.assembly import assemble
 from gridtariff.pipeline.cases import dispatch_cases
+from gridtariff.pipeline.drivers import find_drivers
 from gridtariff.pipeline.methods import allocate, bill
 from gridtariff.pipeline.parts import Log, open_engine
 from gridtariff.pipeline.qualities import measure_qualities
@@ -50,9 +51,9 @@ def run(
         if error and not every:
             raise error
         qualities = measure_qualities(cases, every, engine, log)
-        results = assemble(
-            cases, every, qualities, log, inputs, Path(out).absolute() if out else None
-        )
+        drivers = find_drivers(loaded, every, engine, log)
+        folder = Path(out).absolute() if out else None
+        results = assemble(cases, every, qualities, drivers, log, inputs, folder)
     for warning in results.warnings:
         warn(warning, StudyWarning, stacklevel=2)
     written = None if out is None else results.write(out)

@@ -16,6 +16,7 @@ from gridtariff.pipeline.cases import Cases
 from gridtariff.pipeline.parts import Part
 from gridtariff.pricing.billing import Billed
 from gridtariff.pricing.case import Case, totals_of
+from gridtariff.study.case_grids import CaseGrid
 from gridtariff.study.config import CheckedStudy
 
 SCENARIOS_NAMED = 3  # scenarios whose dispatch warnings are given in full
@@ -27,7 +28,9 @@ def all_warnings(
     study = cases.study
     by_part = [*_of_cases(cases), *_of_bills(study, every)]
     merged = _merged(by_part, len(study.cases))
-    return [*study.document.warnings, *merged, *of_tables, *_of_study(cases)]
+    of_years = ((Part(grid.name), text) for grid in study.cases for text in _of_year(study, grid))
+    last = [*_merged(of_years, len(study.cases)), *_of_rent(cases)]
+    return [*study.document.warnings, *merged, *of_tables, *last]
 
 
 def _merged(warnings: Iterable[tuple[Part, str]], cases: int) -> list[str]:
@@ -51,11 +54,11 @@ def _of_cases(cases: Cases) -> Iterator[tuple[Part, str]]:
     for (name, key), case in cases.dispatched.items():
         yield from ((Part(name), text) for text in _dispatch_warnings(case, rules[key]))
     by_terms = {(study.rule_of(m).key, study.tariff_of(m).billing): m for m in study.methods}
-    for grid in study.cases if study.real_hours else ():
+    for grid in (grid for grid in study.cases if grid.year.real_hours):
         for (key, billing), method in by_terms.items():
             if levels := cases.given_to(method, grid.name):
                 sample = cases.samples.get((grid.name, key))
-                texts = reduction_warnings(levels, study.real_hours, sample, billing)
+                texts = reduction_warnings(levels, grid.year.real_hours, sample, billing)
                 yield from ((Part(grid.name), text) for text in texts)
 
 
@@ -69,11 +72,10 @@ def _of_bills(study: CheckedStudy, every: Sequence[Billed]) -> Iterator[tuple[Pa
         yield from ((Part(grid.name), t) for t in (*unequal_sums(own), *idle_edits(own, before)))
 
 
-def _of_study(cases: Cases) -> Iterator[str]:
-    study = cases.study
-    hours = sum(scenario.hours for scenario in study.scenarios)
+def _of_year(study: CheckedStudy, grid: CaseGrid) -> Iterator[str]:
+    hours = sum(scenario.hours for scenario in grid.year.scenarios)
     if (factor := to_a_year(hours)) != 1:
-        full = [scenario.name for scenario in study.scenarios if scenario.hours == 8760]
+        full = [scenario.name for scenario in grid.year.scenarios if scenario.hours == 8760]
         yield (
             f"the scenarios last {hours:,.10g} hours and not a year, so each hour counts"
             f" {factor:,.4g} times in yearly sums such as the congestion rent"
@@ -83,20 +85,25 @@ def _of_study(cases: Cases) -> Iterator[str]:
                 else ""
             )
         )
+    planners = [m.name for m in study.methods if m.allocator.instance.plans_network]
+    loads = grid.inputs.network.loads
+    if planners and (others := listing(loads.id[~loads.is_demand])):
+        yield f"{listing(planners)} lets these grow with the demand, which they are not: {others}"
+    if grid.year.real_hours and planners:
+        yield (
+            f"{listing(planners)} plans on the levels of the reduction, whose means hide congestion"
+            " in rare hours; raise levels to see whether the plan and the prices hold"
+        )
+
+
+def _of_rent(cases: Cases) -> Iterator[str]:
+    study = cases.study
     deducting = [method for method in study.methods if study.tariff_of(method).deduct_rent]
     given = (cases.given_to(method, grid.name) for method in deducting for grid in study.cases)
     if any(case and case.deducted_rent is None for case in given):
         yield (
             "deduct_rent finds no rent to deduct, since the dispatch has no prices;"
             ' set use = "opf" or "scopf" in [dispatch]'
-        )
-    planners = [m.name for m in study.methods if m.allocator.instance.plans_network]
-    if planners and (others := listing(study.network.loads.id[~study.network.loads.is_demand])):
-        yield f"{listing(planners)} lets these grow with the demand, which they are not: {others}"
-    if study.real_hours and planners:
-        yield (
-            f"{listing(planners)} plans on the levels of the reduction, whose means hide congestion"
-            " in rare hours; raise levels to see whether the plan and the prices hold"
         )
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridtariff.model.arrays import FloatArray
 from gridtariff.pricing.case import Case, totals_of
+from gridtariff.pricing.point import Block
 
 LARGE_TABLE_ROWS = 1_000_000
 
@@ -29,11 +31,13 @@ def operating_tables(
     warnings = []
     for name, (choice, size, make) in kinds.items():
         rows = sum(size(case) * len(case.scenarios) for case in cases)
-        if choice is None and rows > LARGE_TABLE_ROWS and len(cases[0].scenarios) > 1:
+        if choice is None and rows > LARGE_TABLE_ROWS and any(len(c.scenarios) > 1 for c in cases):
             warnings.append(
                 f"{name}.csv is left out, as it would have {rows:,} rows;"
                 f" set {name} = true in [output] to have it"
             )
+            if name == "flows":
+                frames["mean_flows"] = pd.concat(map(_mean_flows, cases), ignore_index=True)
         elif choice is not False:
             frames[name] = pd.concat(map(make, cases), ignore_index=True)
     return frames, warnings
@@ -60,11 +64,21 @@ def _by_scenario(case: Case, columns: dict[str, Any], **values: Any) -> pd.DataF
     return pd.DataFrame({"case": case.name, "scenario": names.repeat(rows), **repeated, **values})
 
 
+def mean_flow_mw(case: Case, block: Block) -> FloatArray:
+    """A block's part of each branch's mean absolute flow."""
+    return np.asarray(block.weight @ np.abs(block.flow_mw))
+
+
 def _flows(case: Case) -> pd.DataFrame:
     branches = case.network.branches
     columns = {"branch": branches.id, "from_bus": branches.from_bus, "to_bus": branches.to_bus}
     flow_mw = case.over_blocks(lambda _, block: [block.flow_mw.ravel()])
     return _by_scenario(case, columns, flow_mw=np.concatenate(flow_mw))
+
+
+def _mean_flows(case: Case) -> pd.DataFrame:
+    mean_mw, branch = case.over_blocks(mean_flow_mw), case.network.branches.id
+    return pd.DataFrame({"case": case.name, "branch": branch, "absolute_mw": mean_mw})
 
 
 def _dispatch(case: Case) -> pd.DataFrame:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
 from gridtariff.files.csv_file import write_csv
-from gridtariff.model.errors import GridTariffError, PluginError
+from gridtariff.model.errors import GridTariffError, PluginError, Problem
+from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.model.notebook import heading, listed, titled
 from gridtariff.model.units import UNITS, Unit
@@ -41,6 +42,7 @@ FRAMES = (
     *("summary", "tariffs", "winners", "correlation", "volatility", "indicative"),
     *("scenarios", "flows", "dispatch", "prices"),
     *("stability", "reflectivity", "properties"),
+    *("changes", "drivers", "mean_flows"),
 )
 
 
@@ -53,6 +55,14 @@ class Writer(ABC):
     @classmethod
     def plots(cls) -> Mapping[str, Callable[..., Any]]:
         """For `Results.plot`: by name, functions that take the results and return a figure."""
+        return {}
+
+    def check_study(self, study: Mapping[str, Any]) -> Iterable[Problem]:
+        """What is wrong with its options, given the study's keys as `run.json` will have them."""
+        return ()
+
+    def extra_columns(self) -> ExtraColumns:
+        """The further columns of the network's tables that it reads."""
         return {}
 
     @abstractmethod
@@ -90,6 +100,12 @@ class Results:
     """The extra MW.km that each user causes."""
     properties: pd.DataFrame | None = None
     """Which checks of the conformance kit each method passes."""
+    changes: pd.DataFrame | None = None
+    """Why each charge differs from that of the case before."""
+    drivers: pd.DataFrame | None = None
+    """The branches that do most for each locational tariff."""
+    mean_flows: pd.DataFrame | None = None
+    """By branch, where there are too many scenarios for `flows`."""
     tables: Mapping[str, Mapping[str, pd.DataFrame]]
     """Each method's own tables: `tables[method][table]`."""
     charts: Mapping[str, tuple[Chart, ...]]
@@ -117,6 +133,12 @@ class Results:
     def unit(self) -> Unit:
         """The study's unit for showing tariffs: its `words`, its `column` and its `per_mw_year`."""
         return UNITS[self.record["study"]["tariff"].get("unit", "MW")]
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What to call each method in a text, such as "Nodal LRMC" for `nodal_lrmc`."""
+        words = self.record.get("words", {})
+        return {name: words.get(name, {}).get("name", name) for name in self.tables}
 
     @property
     def steps(self) -> list[str]:

@@ -34,7 +34,7 @@ class Edits:
 
 @attrs.frozen
 class CaseEdits:
-    """The edits that make a case."""
+    """The edits that make a case, of the network that it inherits or brings itself."""
 
     name: str = option(help="Its name in the results.")
     after: str = option("base", help="The earlier case that it starts from.")
@@ -43,6 +43,9 @@ class CaseEdits:
     links: Edits = option(Edits(), help="Edits of the DC links.")
     generators: Edits = option(Edits(), help="Edits of the generators.")
     loads: Edits = option(Edits(), help="Edits of the loads.")
+    load_scale: float = option(
+        1.0, help="Multiplies every positive demand and its contract, before the edits.", above=0
+    )
     cost_scale: float = option(1.0, help="Multiplies every annual cost.", above=0)
     keep_revenue: bool = option(
         False, help="Scale the costs so that the revenue stays that of the case it starts from."

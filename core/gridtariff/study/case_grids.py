@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.model.network import Network
+from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.costs import Costs, scaled_costs, total_cost
 from gridtariff.study.case_edits import CaseEdits
+from gridtariff.study.case_inputs import OWN_KEYS, CaseReader, Inputs
 from gridtariff.study.document import Document, Key
 from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service, half_edits
+from gridtariff.study.reduction import Reduced
 from gridtariff.study.sections import as_list, build, distinct
+from gridtariff.study.values import plain
 
 Check: TypeAlias = Callable[[Network], Iterable[Problem]]
+Checks: TypeAlias = list[tuple[Key, Check]]
+Listed: TypeAlias = dict[Key, tuple[CaseEdits, Mapping[str, Any]]]
+"""Each case's edits, and its keys that stand for tables of the study."""
 BASE = "base"
 
 
@@ -28,89 +35,133 @@ class CaseGrid:
     name: str
     network: Network
     revenue: float
+    inputs: Inputs
     edits: CaseEdits | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def year(self) -> Reduced:
+        return self.inputs.year
+
+    def in_scenarios(self, scenarios: tuple[Scenario, ...]) -> CaseGrid:
+        return attrs.evolve(self, inputs=attrs.evolve(self.inputs, year=Reduced(scenarios)))
+
+    def resolved(self) -> dict[str, Any]:
+        return {**plain(self.edits), **self.inputs.resolved}
+
+
+@attrs.frozen
+class _Editable:
+    """A network without the costs that a rule or a standard gives, so that these follow edits."""
+
+    network: Network
+    rate: float
+    """Money for each unit of the rule's column."""
+    unplaced: float
+    """The cost that belongs to no branch."""
+    scale: float = 1.0
+
+    def priced(self, costs: Costs) -> tuple[Network, float]:
+        """With every cost, and the revenue."""
+        network = costs.priced(costs.completed(self.network, self.rate), self.rate)
+        network = scaled_costs(network, self.scale)
+        return network, total_cost(network) + self.unplaced * self.scale
+
+
+def list_cases(doc: Document) -> Listed:
+    listed: Listed = {}
+    for key, entry in as_list(doc, ("cases",), doc.data.get("cases", ())):
+        if edits := build(doc, key, CaseEdits, entry, OWN_KEYS):
+            given = entry if isinstance(entry, Mapping) else {}
+            listed[key] = edits, {n: given[n] for n in OWN_KEYS if given.get(n) is not None}
+    distinct(doc, {key: edits.name for key, (edits, _) in listed.items()}, "case", [BASE])
+    return listed
+
 
 def load_cases(
-    doc: Document, base: Network | None, costs: Costs | None, checks: list[tuple[Key, Check]]
-) -> tuple[tuple[CaseGrid, ...], tuple[CaseEdits, ...]]:
-    """The base case and then the listed ones. They are complete only if `doc` has no problems."""
-    entries = as_list(doc, ("cases",), doc.data.get("cases", ()))
-    listed = {key: edits for key, entry in entries if (edits := build(doc, key, CaseEdits, entry))}
-    distinct(doc, {key: edits.name for key, edits in listed.items()}, "case", [BASE])
-    if base is None:
-        return (), tuple(listed.values())
-    before, unplaced, complete = len(doc.problems), 0.0, base
-    if (
-        costs
-        and doc.network_is_draft
-        and (costs.file or costs.standard or costs.unpriced == "zero")
-    ):
-        costs = None  # they cannot be joined to it
-    elif costs and not doc.network_is_draft:
-        with doc.collecting(("costs",)):
-            base, unplaced, warnings = costs.with_register(base)
-            complete = costs.completed(base)
-            doc.warnings += [*warnings, *costs.free_assets(base), *costs.warnings(complete)]
-    joined = [(("costs",), costs.check)] if costs and len(doc.problems) == before else []
-    _check(doc, complete, [*checks, *joined])
-    if not costs or len(doc.problems) > before or doc.network_is_draft:
-        return (), tuple(listed.values())
-    return _priced_cases(doc, base, costs, unplaced, listed, checks), tuple(listed.values())
-
-
-def _priced_cases(
-    doc: Document,
-    base: Network,
-    costs: Costs,
-    unplaced: float,
-    listed: dict[Key, CaseEdits],
-    checks: list[tuple[Key, Check]],
+    reader: CaseReader, base: Inputs, listed: Listed, checks: Checks, of_files: Checks
 ) -> tuple[CaseGrid, ...]:
-    """`unplaced` is the cost that belongs to no branch.
+    """The base case and then the listed ones. They are complete only if there are no problems.
 
-    Cases edit a network without the costs that a rule or a standard gives, so these follow edits.
+    `of_files` are for a case's own network, and not for edits.
     """
-    rate = costs.money_per_unit(costs.completed(base), unplaced)
-    start, unplaced = costs.own_costs(base, rate), unplaced * rate
-    priced = costs.priced(costs.completed(start, rate), rate)
-    grids = {BASE: CaseGrid(BASE, priced, costs.total or total_cost(priced) + unplaced)}
-    unpriced = {BASE: (start, 1.0)}  # each case's network as edited, and the factor on its costs
-    known, free_in_base = [BASE], costs.free_assets(start)
-    for key, edits in listed.items():
+    doc = reader.doc
+    start = _costed(doc, base.network, base.costs, checks)
+    if start is None:
+        return ()
+    network, revenue = start.priced(base.costs)
+    made = {BASE: (CaseGrid(BASE, network, base.costs.total or revenue, base), start)}
+    known = [BASE]
+    for key, (edits, own) in listed.items():
         if edits.after not in known:
             doc.fail(
                 (*key, "after"), f"no earlier case is '{edits.after}'", suggest(edits.after, known)
             )
         known.append(edits.name)
-        if edits.after not in unpriced:
+        if edits.after not in made:
             continue
-        parent, scale = unpriced[edits.after]
-        network, before = edits.apply(doc, key, parent), len(doc.problems)
-        if network is None:
+        parent, editable = made[edits.after]
+        inputs = reader.inputs(key, edits, own, parent.inputs)
+        if inputs is None:
             continue
-        complete, every = costs.completed(network, rate), [(key, check) for _, check in checks]
-        _check(doc, complete, [*every, (key, partial(costs.check, edited=True))])
-        if len(doc.problems) > before:
+        if own.keys() & {"network", "costs"}:
+            scope = doc.within(key, edits.name, inputs.written)
+            every = [*checks, *of_files] if "network" in own else checks
+            start, warnings = _costed(scope, inputs.network, inputs.costs, every), scope.warnings
+        else:
+            start, warnings = _edited(reader, key, edits, editable, inputs.costs, checks)
+        if start is None:
             continue
-        priced = costs.priced(complete, rate)
         if edits.keep_revenue:
-            scale = grids[edits.after].revenue / (total_cost(priced) + unplaced)
-        scale *= edits.cost_scale
-        unpriced[edits.name], priced = (network, scale), scaled_costs(priced, scale)
-        warnings = (
-            *edits_out_of_service(edits, parent, network),
-            *half_edits(edits, network),
-            *cost_in_other_units(edits, parent, network, rate if costs.rule == "given" else 1.0),
-            *(text for text in costs.free_assets(network) if text not in free_in_base),
-        )
-        revenue = total_cost(priced) + unplaced * scale
-        grids[edits.name] = CaseGrid(edits.name, priced, revenue, edits, warnings)
-    return tuple(grids.values())
+            start = attrs.evolve(start, scale=1.0)
+            start = attrs.evolve(start, scale=parent.revenue / start.priced(inputs.costs)[1])
+        start = attrs.evolve(start, scale=start.scale * edits.cost_scale)
+        if "network" not in own:
+            warnings += edits_out_of_service(edits, parent.inputs.network, inputs.network)
+        said = (*inputs.warnings, *half_edits(edits, inputs.network), *warnings)
+        grid = CaseGrid(edits.name, *start.priced(inputs.costs), inputs, edits, said)
+        made[edits.name] = grid, start
+    return tuple(grid for grid, _ in made.values())
 
 
-def _check(doc: Document, network: Network, checks: list[tuple[Key, Check]]) -> None:
+def _costed(doc: Document, network: Network, costs: Costs, checks: Checks) -> _Editable | None:
+    """A network with costs of its own. None if it has problems."""
+    before, unplaced, complete = len(doc.problems), 0.0, network
+    if doc.network_is_draft and (costs.file or costs.standard or costs.unpriced == "zero"):
+        check_network(doc, network, checks)  # the costs cannot be joined to it
+        return None
+    if not doc.network_is_draft:
+        with doc.collecting(("costs",)):
+            network, unplaced, warnings = costs.with_register(network)
+            complete = costs.completed(network)
+            doc.warnings += [*warnings, *costs.free_assets(network), *costs.warnings(complete)]
+    joined: Checks = [(("costs",), costs.check)] if len(doc.problems) == before else []
+    check_network(doc, complete, [*checks, *joined])
+    if len(doc.problems) > before or doc.network_is_draft:
+        return None
+    rate = costs.money_per_unit(complete, unplaced)
+    return _Editable(costs.own_costs(network, rate), rate, unplaced * rate)
+
+
+def _edited(
+    reader: CaseReader, key: Key, edits: CaseEdits, parent: _Editable, costs: Costs, checks: Checks
+) -> tuple[_Editable | None, list[str]]:
+    """At the parent's rates, with warnings."""
+    doc, before = reader.doc, len(reader.doc.problems)
+    network = edits.apply(doc, key, reader.grown(parent.network, edits))
+    if network is not None:
+        every: list[Check] = [*(check for _, check in checks), partial(costs.check, edited=True)]
+        check_network(doc, costs.completed(network, parent.rate), [(key, check) for check in every])
+    if network is None or len(doc.problems) > before:
+        return None, []
+    rate, free = parent.rate if costs.rule == "given" else 1.0, costs.free_assets(parent.network)
+    return attrs.evolve(parent, network=network), [
+        *cost_in_other_units(edits, parent.network, network, rate),
+        *(text for text in costs.free_assets(network) if text not in free),
+    ]
+
+
+def check_network(doc: Document, network: Network, checks: Checks) -> None:
     # A check may trip over a network that is only a draft. Its faults are noted already.
     excused = (Exception,) if doc.network_is_draft else ()
     for key, check in checks:

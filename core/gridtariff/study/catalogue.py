@@ -1,15 +1,12 @@
-"""What is installed, in words: methods with their options, and study templates."""
+"""What is installed, in words: methods with their options."""
 
 from __future__ import annotations
 
 import inspect
-import os
-from pathlib import Path
 from typing import Any, get_args
 
 import attrs
 
-from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.pricing.allocator import Allocator
 from gridtariff.registry import Registry
 from gridtariff.study.sections import options_of
@@ -45,24 +42,3 @@ def option_rows(cls: type, *, nested: bool = True) -> list[tuple[str, str, str, 
         rows.append((key, values, "" if tables else shown, field.metadata.get("help", "")))
         rows += [(f"{key}.{row[0]}", *row[1:]) for t in tables if nested for row in option_rows(t)]
     return rows
-
-
-def init(path: str | os.PathLike[str] = "study.toml", *, template: str = "default") -> Path:
-    """Write a commented study that runs as written, and return its path.
-
-    A path that does not end in `.toml` is a folder for `study.toml`. No file is overwritten.
-    """
-    templates = Registry().get("templates")
-    if template not in templates:
-        raise InputError(Problem(f"unknown template '{template}'", suggest(template, templates)))
-    target = Path(path)
-    if target.suffix.lower() != ".toml":
-        target /= "study.toml"
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as file:
-            file.write(templates[template])
-    except OSError as error:
-        cause = "the file exists already" if target.exists() else f"it cannot be written ({error})"
-        raise InputError(Problem(cause, "give another name", file=str(target))) from None
-    return target

@@ -15,14 +15,21 @@ from gridtariff.dispatch.rule import DispatchRule
 from gridtariff.dispatch.supply import unsupplied_islands
 from gridtariff.grid.flows import no_reactances
 from gridtariff.model.errors import InputError, Problem, suggest
-from gridtariff.model.extra import ExtraColumns, cell_problems
+from gridtariff.model.extra import ExtraColumns, cell_problems, merged
 from gridtariff.model.network import Network
 from gridtariff.model.options import Bounds, option
-from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.costs import Costs
 from gridtariff.registry import Registry
 from gridtariff.results.results import Writer
-from gridtariff.study.case_grids import BASE, CaseGrid, Check, load_cases
+from gridtariff.study.case_grids import (
+    BASE,
+    CaseGrid,
+    Checks,
+    check_network,
+    list_cases,
+    load_cases,
+)
+from gridtariff.study.case_inputs import CaseReader, Inputs
 from gridtariff.study.document import Document, Key, StudyLike, open_study
 from gridtariff.study.idle_edits import left_without_profile, overridden_edits
 from gridtariff.study.implied import (
@@ -74,13 +81,18 @@ class Compare:
 
 @attrs.frozen
 class Output:
-    """Tables that grow with the number of scenarios."""
+    """Tables that take long with many scenarios."""
 
     flows: bool | None = option(
         None, help="Write `flows.csv`. By default, up to a million rows or for one scenario."
     )
     dispatch: bool | None = option(None, help="Write `dispatch.csv`. The default is the same.")
     prices: bool | None = option(None, help="Write `prices.csv`. The default is the same.")
+    drivers: bool | None = option(
+        None,
+        help="Write `drivers.csv` for every user. By default it comes with a report, up to 100"
+        " scenarios, and on a very large grid only for the largest users.",
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -91,10 +103,6 @@ class CheckedStudy:
     """The base case as it was read."""
     tariff: Tariff
     dispatch: Choice[DispatchRule]
-    scenarios: tuple[Scenario, ...]
-    real_hours: tuple[Scenario, ...]
-    """If the scenarios are a reduction, the rows that they stand for; and some of those."""
-    sample: tuple[Scenario, ...]
     cases: tuple[CaseGrid, ...]
     methods: tuple[Method, ...]
     compare: Compare
@@ -103,6 +111,13 @@ class CheckedStudy:
     """Each with whether the study asked for it. The others decide for themselves."""
     resolved: Mapping[str, Any]
     """Every key of the study, with the defaults filled in."""
+
+    def grid(self, case: str) -> CaseGrid:
+        for grid in self.cases:
+            if grid.name == case:
+                return grid
+        fix = suggest(case, (grid.name for grid in self.cases))
+        raise InputError(Problem(f"unknown case '{case}'", fix))
 
     def rule_of(self, method: Method) -> Choice[DispatchRule]:
         return method.dispatch or self.dispatch
@@ -133,27 +148,32 @@ def check_study(doc: Document) -> CheckedStudy:
     compare = build(doc, ("compare",), Compare, doc.data.get("compare", {}))
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
     writers, writer_keys = _writers(doc, registry)
-    columns = declared_columns(doc, tariff, dispatch, methods)
-    network, source = load_network(doc, registry, columns)
+    columns = declared_columns(doc, tariff, dispatch, methods, [w for w, _ in writers])
+    (network, source), written = load_network(doc, registry, columns), doc.data
     if network and not doc.network_is_draft:
-        for key, own, _ in _tariffs(tariff, methods):
-            doc.add(key, own.terms.check(network))
+        check_network(doc, network, _checks_of_terms(tariff, methods))
     if network and network.study_keys:
         doc.data = with_implied_keys(doc.data, network.study_keys)
         costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
         tariff, dispatch = _tariff_and_dispatch(doc, registry)
         methods = load_methods(doc, registry)
     year, scenario_keys = load_scenarios(doc, network)
-    if network and not doc.network_is_draft:
-        for key, own, users in _tariffs(tariff, methods):
-            _check_periods(doc, key, own, year, users)
-    grids, edits = load_cases(
-        doc, network, costs if costs_are_sound else None, _checks(dispatch, methods, columns)
-    )
-    if compare:
-        _check_names(
-            doc, compare, [method.name for method in methods], [BASE, *(e.name for e in edits)]
+    listed, checks = list_cases(doc), _checks(dispatch, methods, columns)
+    grids: tuple[CaseGrid, ...] = ()
+    if network and costs and costs_are_sound:
+        base = Inputs(network=network, costs=costs, year=year, profiled=network, written=written)
+        # The keys that a network implies may name further columns.
+        reader = CaseReader(
+            doc, registry, merged([columns, declared_columns(doc, tariff, dispatch, methods)])
         )
+        grids = load_cases(reader, base, listed, checks, _checks_of_terms(tariff, methods))
+    elif network:
+        check_network(doc, network, checks)
+    if network and not doc.network_is_draft:
+        _check_years(doc, year, grids, list(_tariffs(tariff, methods)))
+    if compare:
+        cases = [BASE, *(edits.name for edits, _ in listed.values())]
+        _check_names(doc, compare, [method.name for method in methods], cases)
     if (size := len(methods) * len(grids)) > MOST_PARTS:
         doc.fail((), f"the study has {size:,} parts, and the limit is {MOST_PARTS:,}", "split it")
     if doc.problems or not (network and costs and tariff and dispatch and compare and output):
@@ -161,16 +181,13 @@ def check_study(doc: Document) -> CheckedStudy:
         raise InputError(*doc.problems, *notes)
     doc.warnings += [*registry.broken, *network.warnings, *year.warnings]
     rules = [rule.instance for rule in (dispatch, *(m.dispatch for m in methods)) if rule]
-    return CheckedStudy(
+    study = CheckedStudy(
         document=doc,
         registry=registry,
         network=network,
         tariff=tariff,
         dispatch=dispatch,
-        scenarios=year.scenarios,
-        real_hours=year.real_hours,
-        sample=year.sample,
-        cases=tuple(_in_scenarios(v, network, year.scenarios, rules) for v in grids),
+        cases=tuple(_in_scenarios(grid, rules) for grid in grids),
         methods=methods,
         compare=compare,
         output=output,
@@ -182,13 +199,24 @@ def check_study(doc: Document) -> CheckedStudy:
             "tariff": plain(tariff),
             "dispatch": {"use": dispatch.use, **plain(dispatch.instance)},
             **scenario_keys,
-            "cases": plain(edits),
+            "cases": [grid.resolved() for grid in grids[1:]],
             "methods": [method.resolved(doc.allocators) for method in methods],
             "compare": plain(compare),
             "output": plain(output),
             **writer_keys,
         },
     )
+    _check_writers(study)
+    return study
+
+
+def _check_writers(study: CheckedStudy) -> None:
+    doc = study.document
+    for number, (writer, _) in enumerate(study.writers):
+        with doc.collecting(key := ("writers", number)):
+            doc.add(key, writer.check_study(study.resolved))
+    if doc.problems:
+        raise InputError(*doc.problems)
 
 
 def _tariff_and_dispatch(
@@ -211,6 +239,23 @@ def _tariffs(
             yield (*method.allocator.key, "tariff"), method.tariff, [method]
 
 
+def _check_years(
+    doc: Document,
+    base: Reduced,
+    grids: tuple[CaseGrid, ...],
+    tariffs: list[tuple[Key, Tariff, list[Method]]],
+) -> None:
+    for key, tariff, methods in tariffs:
+        _check_periods(doc, key, tariff, base, methods)
+    for number, grid in enumerate(grids[1:]):
+        scope = doc.within(("cases", number), grid.name, {})
+        for key, tariff, _ in tariffs if grid.inputs.resolved else ():
+            _check_periods(scope, key, tariff, grid.year, [])
+        doc.warnings += [
+            f"case '{grid.name}': {t}" for t in scope.warnings if t not in doc.warnings
+        ]
+
+
 def _check_periods(
     doc: Document, key: Key, tariff: Tariff, year: Reduced, methods: list[Method]
 ) -> None:
@@ -230,15 +275,13 @@ def _check_periods(
             doc.fail(key, cause, "run it in a study with periods = [] in [tariff]")
 
 
-def _in_scenarios(
-    grid: CaseGrid, base: Network, scenarios: tuple[Scenario, ...], rules: list[DispatchRule]
-) -> CaseGrid:
+def _in_scenarios(grid: CaseGrid, rules: list[DispatchRule]) -> CaseGrid:
     """With what shows only once the scenarios and the rules, the study's first, are known."""
-    given = [isinstance(rule, GivenDispatch) for rule in rules]
+    given, scenarios = [isinstance(rule, GivenDispatch) for rule in rules], grid.year.scenarios
     network, warnings = take_rounding(grid.network, scenarios, given=given[0])
     if grid.edits:
         warnings += overridden_edits(grid.edits, scenarios, given=any(given))
-        warnings += left_without_profile(base, network, scenarios[0])
+        warnings += left_without_profile(grid.inputs.profiled, network, scenarios[0])
     return attrs.evolve(grid, network=network, warnings=(*grid.warnings, *warnings))
 
 
@@ -268,13 +311,17 @@ def _writers(
 
 def _checks(
     dispatch: Choice[DispatchRule] | None, methods: tuple[Method, ...], columns: ExtraColumns
-) -> list[tuple[Key, Check]]:
-    checks: list[tuple[Key, Check]] = [(("network",), partial(cell_problems, columns))]
+) -> Checks:
+    checks: Checks = [(("network",), partial(cell_problems, columns))]
     if not (methods and all(method.allocator.instance.plans_network for method in methods)):
         checks.append((("network",), unsupplied_islands))
     if needs_reactances(methods):
         checks.append((("network",), no_reactances))
     return checks + [(c.key, c.instance.check) for c in choices_of(dispatch, methods)]
+
+
+def _checks_of_terms(tariff: Tariff | None, methods: tuple[Method, ...]) -> Checks:
+    return [(key, own.terms.check) for key, own, _ in _tariffs(tariff, methods)]
 
 
 def _check_names(doc: Document, compare: Compare, methods: list[str], cases: list[str]) -> None:

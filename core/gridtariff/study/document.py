@@ -46,6 +46,7 @@ class Document:
     """What `use` calls each class that the study has chosen. It is empty if no plugin offers it."""
     frames_written: int = 0
     _home: Path | None = None
+    _case: tuple[Key, str] = ((), "")
     _frames: FrameFiles = attrs.field(factory=FrameFiles)
     _frame_files: dict[tuple[int, Key], Path] = attrs.field(factory=dict)
 
@@ -54,13 +55,18 @@ class Document:
         """What paths in the study are relative to."""
         return self._home or (self.path.parent if self.path else Path())
 
+    def within(self, key: Key, case: str, data: Mapping[str, Any]) -> Document:
+        """A case as a study of its own. Its problems and files count here, and its warnings not."""
+        return attrs.evolve(self, data=data, warnings=[], case=(key, case))
+
     def frame_file(self, frame: Any, key: Key, name: str = "") -> Path:
         """A file that stands for the DataFrame, for as long as the document lasts."""
         self.frames_written += 1
+        key = (*self._case[0], *key)
         if (id(frame), key) not in self._frame_files:
-            folder = "tables" if name else str(len(self._frame_files))
+            folder = f"tables{spelt(self._case[0])}" if name else str(len(self._frame_files))
             safe = re.sub(r"[^\w.\[\]]", "_", spelt(key))
-            label = "scenario" if key[0] == "profiles" else "id"
+            label = "scenario" if "profiles" in key else "id"
             self.inputs.append(self._frames.file(frame, name or safe, folder, label))
             self._frame_files[id(frame), key] = self.inputs[-1]
         return self._frame_files[id(frame), key]
@@ -73,8 +79,10 @@ class Document:
         return spelt(key) if keys else ""
 
     def locate(self, key: Key, problem: Problem) -> Problem:
+        key, case = (*self._case[0], *key), self._case[1]
         if problem.file:
-            return in_frame_terms(problem)
+            cause = f"in case '{case}', {problem.cause}" if case else problem.cause
+            return in_frame_terms(attrs.evolve(problem, cause=cause))
         name = spelt(key)
         known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)
         parts = [f"line {line}" if (line := next(known, None)) else "", name, problem.place]

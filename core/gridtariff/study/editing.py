@@ -80,6 +80,18 @@ def read_study(path: str | os.PathLike[str]) -> Study:
     return study
 
 
+def relative_to(folder: Path, start: Path, written: str) -> str:
+    """A path that was written from `start`, as it is written from `folder`."""
+    old, new = start.resolve(), folder.resolve()
+    if old == new or Path(written).is_absolute():
+        return written
+    path = (old / written).parent.resolve() / Path(written).name
+    try:
+        return Path(os.path.relpath(path, new)).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
 def snapshot(value: Any) -> Any:
     """A copy of what can be edited in place. Another tool's network may be a dict, and stays."""
     if type(value) in (dict, Study):
@@ -98,8 +110,8 @@ class _Saving:
     _tables: dict[Path, tuple[Any, str]] = attrs.field(factory=dict)
 
     def value(self, key: Key, value: Any) -> Any:
-        if key == ("network",):
-            return self._network(value)
+        if key[-1:] == ("network",) and key[:-1] in ((), ("cases", *key[1:2])):
+            return self._network(key, value)
         if is_frame(value) and (name := self.doc.stands_for_file(value, key)):
             file = self._table(value, name, key)
             return file if name == spelt(key) else {"file": file}
@@ -149,38 +161,30 @@ class _Saving:
         return value
 
     def _moved(self, written: str) -> str:
-        """The same file, from the new study's folder."""
-        old, new = self.doc.folder.resolve(), self.target.parent.resolve()
-        if old == new or Path(written).is_absolute():
-            return written
-        path = (old / written).parent.resolve() / Path(written).name
-        try:
-            return Path(os.path.relpath(path, new)).as_posix()
-        except ValueError:  # on another drive
-            return path.as_posix()
+        return relative_to(self.target.parent, self.doc.folder, written)
 
-    def _network(self, value: Any) -> dict[str, Any]:
+    def _network(self, key: Key, value: Any) -> dict[str, Any]:
         table = dict(value) if type(value) is dict else {"source": value}
         frames = {name: table.pop(name) for name in list(table) if is_frame(table[name])}
         source = table.pop("source", frames)
         if isinstance(source, Network) and not (source.series or source.study_keys):
             source = source.to_frames()
         if type(source) is dict:
-            files = [self._table(f, f"network/{name}", ()) for name, f in source.items() if len(f)]
-            source = files[0].rpartition("/")[0]
+            files = [self._table(f, f"{spelt(key)}/{n}", ()) for n, f in source.items() if len(f)]
+            source = files[0].rpartition("/")[0] if files else None  # a case may inherit it
         elif isinstance(source, str | os.PathLike):
             source = moved_source(os.fspath(source), self.doc.folder, self._moved)
         else:
             cause = "tables may not hold all of this network, such as a time series"
             fix = "save it in its own format, and name that file as the source"
-            raise InputError(self.doc.locate(("network",), Problem(cause, fix)))
+            raise InputError(self.doc.locate(key, Problem(cause, fix)))
         if "fallback" in table:
             table["fallback"] = moved_source(table["fallback"], self.doc.folder, self._moved)
-        return {"source": source, **self._mapping(("network",), table)}
+        return ({"source": source} if source else {}) | self._mapping(key, table)
 
     def _table(self, frame: Any, name: str, key: Key) -> str:
         path = self._folder / f"{name}.csv"
-        self._tables[path] = frame, "scenario" if key[:1] == ("profiles",) else "id"
+        self._tables[path] = frame, "scenario" if "profiles" in key else "id"
         return path.relative_to(self.target.parent).as_posix()
 
     @property

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from inspect import ismethod
 from typing import Any
 
 from gridtariff.model.equipment import Branches
 from gridtariff.model.errors import PluginError, listing
 from gridtariff.model.extra import ExtraColumns, merged
 from gridtariff.model.table import Column
+from gridtariff.results.results import Writer
 from gridtariff.study.document import Document
 from gridtariff.study.methods import Method
 from gridtariff.study.sections import Choice
@@ -29,11 +31,17 @@ def needs_reactances(methods: Iterable[Method]) -> bool:
 
 
 def declared_columns(
-    doc: Document, tariff: Tariff | None, dispatch: Choice[Any] | None, methods: Iterable[Method]
+    doc: Document,
+    tariff: Tariff | None,
+    dispatch: Choice[Any] | None,
+    methods: Iterable[Method],
+    writers: Iterable[Writer] = (),
 ) -> ExtraColumns:
     """The further columns that the study's parts read."""
     tariffs = filter(None, [tariff, *(method.tariff for method in methods)])
     declared = [*(each.terms.extra_columns() for each in tariffs), _scenario_columns(doc)]
+    # A writer may have an option of that name.
+    declared += [each.extra_columns() for each in writers if ismethod(each.extra_columns)]
     for choice in choices_of(dispatch, methods):
         declared.append(choice.instance.extra_columns())
         if unknown := listing(name for name in declared[-1] if name not in TABLES):
@@ -45,18 +53,27 @@ def declared_columns(
 
 def _scenario_columns(doc: Document) -> ExtraColumns:
     """Scenarios are checked only once the network is read, so their keys are still raw."""
-    listed = doc.data.get("scenarios")
+    tables = [
+        doc.data,
+        *(case for case in _entries(doc.data, "cases") if isinstance(case, Mapping)),
+    ]
     names = [
         entry.get("load_column")
         if isinstance(entry, Mapping)
         else getattr(entry, "load_column", "")
-        for entry in (listed if isinstance(listed, list | tuple) else ())
+        for table in tables
+        for entry in _entries(table, "scenarios")
     ]
     return {
         "loads": {
             name: Column("number", unit="MW") for name in names if name and isinstance(name, str)
         }
     }
+
+
+def _entries(table: Mapping[str, Any], key: str) -> Sequence[Any]:
+    listed = table.get(key)
+    return listed if isinstance(listed, list | tuple) else ()
 
 
 def with_implied_keys(own: Mapping[str, Any], implied: Mapping[str, Any]) -> dict[str, Any]:

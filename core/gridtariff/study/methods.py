@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -63,6 +63,17 @@ class Method:
             | own
             | {"adjustments": [a.resolved() for a in self.adjustments]}
         )
+
+
+def with_what_they_need(
+    methods: Sequence[Method], names: Iterable[str], needs: Callable[[Method], Iterable[str]]
+) -> tuple[Method, ...]:
+    """The named methods and those that must run before them, in the study's order."""
+    wanted = set(names)
+    for method in reversed(methods):
+        if method.name in wanted:
+            wanted.update(needs(method))
+    return tuple(method for method in methods if method.name in wanted)
 
 
 def _inner_methods(method: Allocator, registered: Mapping[str, type]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +73,12 @@ def read_network(source: Any, *, extra_columns: ExtraColumns | None = None, **ke
 
 
 def load_network(
-    doc: Document, registry: Registry, columns: ExtraColumns
+    doc: Document, registry: Registry, columns: ExtraColumns, inherited: Collection[str] = ()
 ) -> tuple[Network | None, dict[str, Any]]:
-    """The network and the resolved keys. If `doc` gained problems, it may be only a draft."""
+    """The network and the resolved keys. If `doc` gained problems, it may be only a draft.
+
+    Keys that are `inherited` from another source count only if this one's reader takes them.
+    """
     value = doc.data.get("network")
     if value is None:
         doc.fail((), "the study has no [network]", "add it, with source = the file or folder")
@@ -96,7 +99,7 @@ def load_network(
         table = own | {"source": defaults.fallback}
     resolved: dict[str, Any] = {}
     try:
-        network, resolved = _read(doc, table, common, readers, columns)
+        network, resolved = _read(doc, table, [*common, *inherited], readers, columns)
         network = network and with_columns(network, columns)
         if network and (notes := (*notes, *near_twins(network))):
             network = network.replace(warnings=tuple(dict.fromkeys((*notes, *network.warnings))))

@@ -32,7 +32,7 @@ def contents(folder):
 
 
 def test_run_shows_every_user_under_three_methods(cli):
-    done = cli("run", ROOT / "configs/ieee118.toml", "--out", "out")
+    done = cli("run", ROOT / "configs/ieee118.toml", "--out", "out", "--users")
     assert done.exit_code == 0
     lines = {line.split()[0]: line.split()[3:] for line in done.stdout.splitlines() if line}
     for user, rows in pd.read_csv("out/tariffs.csv").groupby("user"):
@@ -217,7 +217,11 @@ def test_names_stay_text(cli, tables):
     edit(tables / "loads.csv", "D2", "=1+1")
     edit(tables / "loads.csv", "D4", '"[red]a,""b""\x1b[2J"')
     done = cli(
-        "run", study(STUDY.replace("nodal", "minmax") + 'name = "../<script>"'), "--out", "out"
+        "run",
+        study(STUDY.replace("nodal", "minmax") + 'name = "../<script>"'),
+        "--out",
+        "out",
+        "--users",
     )
     assert '[red]a,"b"\\x1b[2J' in done.stdout
     users = pd.read_csv("out/tariffs.csv")["user"].tolist()

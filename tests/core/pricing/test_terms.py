@@ -170,7 +170,7 @@ def test_names_and_units_reach_the_files_and_the_screen(cli, tmp_path):
         'network.source = "grid"\n[[methods]]\nuse = "pro_rata"\n'
         '[tariff]\nunit = "kW.month"\ncurrency = "R$"\ngenerators.billed_mw = "contract"\n'
     )
-    done = cli("run", "study.toml", "--out", "out")
+    done = cli("run", "study.toml", "--out", "out", "--users")
     tariffs = pd.read_csv("out/tariffs.csv", keep_default_na=False)
     assert tariffs["name"].tolist() == ["'=Big one", "", "", ""]
     assert tariffs["company"].tolist() == ["Power Ltd"] * 2 + [""] * 2
