@@ -18,7 +18,10 @@ HOURS_AT_ONCE = 24  # the hours stand alone, and one LP of all is slower
 
 
 def in_pypsa(network: gridtariff.Network, hours: int) -> pypsa.Network:
-    """The same grid, hours and linear costs, with load shed at the same penalty."""
+    """The same grid, hours and linear costs, with load shed at the same penalty.
+
+    Units may stop, since their least outputs leave some hours without a feasible dispatch.
+    """
     branches, units, loads = network.branches, network.generators, network.loads
     zone = np.array([int(name[1:]) for name in network.buses.zone])
     by_zone = {of: values[:hours].round(5) for of, values in factors(YEAR_H).items()}
@@ -45,7 +48,7 @@ def in_pypsa(network: gridtariff.Network, hours: int) -> pypsa.Network:
         bus=units.bus,
         p_nom=1.0,
         p_max_pu=table(most_mw, units.id),
-        p_min_pu=table(np.minimum(units.p_min_mw, most_mw), units.id),
+        p_min_pu=table(np.minimum(units.p_min_mw.clip(max=0), most_mw), units.id),
         marginal_cost=np.nan_to_num(units.marginal_cost),
     )
     shed, demand_mw = "shed " + loads.id, n.loads_t.p_set.to_numpy().clip(0)
@@ -75,7 +78,7 @@ if __name__ == "__main__":
         assert status == "ok"
     theirs_s, units = time.perf_counter() - start, network.generators
     cost = n.generators_t.p[units.id].to_numpy() @ np.nan_to_num(units.marginal_cost)
-    ours = timed_run(case, "opf", [{"use": "pro_rata"}], hours)
+    ours = timed_run(case, "opf", [{"use": "pro_rata"}], hours, without_minimums=True)
     error = np.abs((cost + units.no_load_cost.sum()) / ours.cost_per_h - 1).max()
     measured = (
         f"{ours.seconds:.1f} s against {theirs_s:.0f} s, {theirs_s / ours.seconds:.0f} times faster"

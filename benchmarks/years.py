@@ -30,6 +30,9 @@ warnings.simplefilter("ignore")
 keys = json.loads(sys.argv[1])
 study, run = keys.pop("study"), gridtariff.run
 network = gridtariff.read_network(study["network"]).in_service()
+if keys.pop("without_minimums", False):
+    lowest_mw = network.generators.p_min_mw.clip(max=0)
+    network = network.replace(generators=network.generators.replace(p_min_mw=lowest_mw))
 study["network"] = network.replace(buses=network.buses.replace(zone=numpy.load("zones.npy")))
 start = time.perf_counter()
 results = run(study, **keys)

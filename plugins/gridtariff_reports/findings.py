@@ -1,117 +1,190 @@
-"""What the results say, in sentences."""
+"""What one case's results say, in sentences: who pays more and less, where, and why."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gridtariff import Results, listing
+import numpy as np
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-KINDS = ("generator", "load")
-
-
-def amount(value: float) -> str:
-    """About four digits."""
-    digits = 3 - math.floor(math.log10(abs(value))) if abs(value) > 1e-9 else 0
-    return f"{value:z,.{min(max(digits, 0), 6)}f}"
+from gridtariff import Results
+from gridtariff_reports.figures.money import PARTS, change_label
+from gridtariff_reports.text import amount, counted, joined
+from gridtariff_reports.view import View
 
 
-def baseline_of(results: Results) -> str:
-    study = results.record["study"]
-    return str(study["compare"]["baseline"] or study["methods"][0]["name"])
-
-
-def findings(results: Results) -> list[str]:
-    """Of the first case, but for volatility."""
-    currency = results.record["study"]["tariff"]["currency"]
-    results, unit = results.shown(), f"{currency} {results.unit.words}"
-    case = results.summary["case"].iloc[0]
-    summary = results.summary[results.summary["case"] == case].set_index("method")
-    missing = [f"{part['method']} ({part['case']})" for part in results.record["missing"]]
+def findings(view: View) -> list[str]:
+    record, names = view.results.record, view.names
+    missing = [f"{names.get(p['method'], p['method'])} ({p['case']})" for p in record["missing"]]
     return [
-        *([f"These results are incomplete: {listing(missing)} did not finish."] if missing else []),
-        *_spread(summary, unit),
-        *_negative(summary),
-        *_unequal_sums(summary, currency),
-        *_winners(summary, baseline_of(results), currency),
-        *_agreement(results.correlation, case),
-        *_volatility(results.volatility, unit),
+        *([f"These results are incomplete: {joined(missing)} did not finish."] if missing else []),
+        *_who(view),
+        *_unequal_sums(view),
+        *_where(view),
+        *_why(view),
+        *_plans(view),
+        *changes(view),
     ]
 
 
-def _spread(summary: pd.DataFrame, unit: str) -> Iterator[str]:
-    for kind in KINDS:
-        if f"{kind}_std" not in summary or summary[f"{kind}_std"].isna().all():
+def headline(view: View) -> str:
+    row, network = view.summary.iloc[0], view.network
+    cost = row["revenue"] + row["congestion_rent"] + row.get("credit", 0.0)
+    text = (
+        f"A grid of {counted(len(network.buses), 'bus', 'buses')} and"
+        f" {counted(len(network.branches), 'branch', 'branches')} costs {amount(cost)}"
+        f" {view.per_year}."
+    )
+    shares = (view.summary["from_generators"] / view.summary["revenue"].replace(0, np.nan)).dropna()
+    if len(shares):
+        share = " to ".join(dict.fromkeys(f"{each:z.0%}" for each in (shares.min(), shares.max())))
+        text += f" Generators pay {share} of the charges, and loads the rest."
+    return text
+
+
+def most_moving(view: View) -> str:
+    """The method that is furthest from the baseline."""
+    return max(view.compared, key=lambda method: view.change(method)[0].clip(0).sum())
+
+
+def _who(view: View) -> Iterator[str]:
+    method, first = most_moving(view), view.users[0]
+    change, name = view.change(method)[0], view.names[method]
+    if not change.any():
+        others = joined(view.names[each] for each in view.compared)
+        yield f"Under {others}, every user pays the same as under {view.against}."
+        return
+    moved, revenue = change.clip(0).sum(), abs(view.summary["revenue"][method])
+    share = f", or {moved / revenue:.1%} of the revenue" if revenue else ""
+    most = " That is the most of these methods." if len(view.compared) > 1 else ""
+    yield (
+        f"Against {view.against}, {name} makes {counted((change > 0).sum(), 'user')} pay more and"
+        f" {(change < 0).sum():,} less. The rises come to {amount(moved)}"
+        f" {view.per_year}{share}.{most}"
+    )
+    ends = ([("rise", change.argmax())] if change.max() > 0 else []) + (
+        [("fall", change.argmin())] if change.min() < 0 else []
+    )
+    each = (
+        f"largest {way} is {amount(abs(change[user]))}, for {view.kind[first[user]]}"
+        f" {view.user_label(first[user])}"
+        for way, user in ((way, int(user)) for way, user in ends)
+    )
+    yield f"Its {', and its '.join(each)}."
+    negative = view.summary.filter(like="_negative").sum(axis=1)
+    if negative.any():
+        each = (f"{n:,.0f} under {view.names[str(m)]}" for m, n in negative[negative > 0].items())
+        yield f"Some tariffs are negative, so that the user is paid: {joined(each)}."
+
+
+def _unequal_sums(view: View) -> Iterator[str]:
+    revenue = view.summary["revenue"]
+    if revenue.max() - revenue.min() > 1e-7 * revenue.abs().max():
+        low, high = (view.names[str(method)] for method in (revenue.idxmin(), revenue.idxmax()))
+        yield (
+            "The methods collect different sums, since they deduct different rent or credits: from"
+            f" {amount(revenue.min())} {view.per_year} under {low} to {amount(revenue.max())} under"
+            f" {high}. So bills differ in size as well as by location."
+        )
+
+
+def _where(view: View) -> Iterator[str]:
+    for kind in view.kinds:
+        method = view.lead(kind)
+        bills, own = view.bills[method], view.paying(kind, method)
+        if not own.any():
             continue
-        std = summary[f"{kind}_std"].dropna()
-        row: Any = summary.loc[str(std.idxmax())]
-        text = f"{kind.capitalize()}s pay {amount(row[f'{kind}_mean'])} {unit} on average"
-        if std.max() == 0:
+        text = f"{kind.capitalize()}s pay {amount(bills.mean(own))} {view.per_mw} on average"
+        if not view.summary[f"{kind}_std"][method]:
             yield f"{text}, and all the same."
             continue
-        widest = f"{row.name}, from {amount(row[f'{kind}_min'])} to {amount(row[f'{kind}_max'])}"
-        text += f". Their tariffs {'differ most' if len(std) > 1 else 'range'} under {widest}."
-        if (flat := std.index[std == 0]).size:
-            text += f" They are all equal under {listing(flat, 4)}."
-        yield text
+        noun, places = (
+            ("in zone", view.zone) if len(set(view.zone[own]) - {""}) > 1 else ("at bus", view.bus)
+        )
+        own &= places != ""
+        names, at = np.unique(places[own].astype(str), return_inverse=True)
+        mean = np.bincount(at, (bills.tariff * bills.mw)[own]) / np.bincount(at, bills.mw[own])
+        high, low = (
+            f"{noun} {names[n]} ({amount(mean[n])})" for n in (mean.argmax(), mean.argmin())
+        )
+        yield f"{text}. Under {view.names[method]} they pay most {high}, and least {low}."
 
 
-def _negative(summary: pd.DataFrame) -> Iterator[str]:
-    counts = summary.filter(like="_negative").sum(axis=1)
-    if counts.any():
-        each = (f"{count:,.0f} under {method}" for method, count in counts[counts > 0].items())
-        yield f"Some users are paid instead of charged: {listing(each, 4)}."
-
-
-def _unequal_sums(summary: pd.DataFrame, currency: str) -> Iterator[str]:
-    rent, revenue = summary["congestion_rent"], summary["revenue"]
-    if rent.max() - rent.min() > 1e-7 * (revenue + rent).max():
+def _why(view: View) -> Iterator[str]:
+    method = most_moving(view)
+    rows: Any = view.rows_of(view.results.drivers)
+    if rows is None:
+        return
+    rows = rows[(rows["method"] == method) & (rows["part"] == "branch")]
+    largest = rows.drop_duplicates(["user", "kind"])["name"]
+    if len(largest):
+        counts = largest.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+        each = (f"{name} for {counted(count, 'user')}" for name, count in counts.head(3).items())
         yield (
-            "The methods collect different sums, since they deduct different congestion rent: from"
-            f" {amount(revenue.min())} {currency} a year under {revenue.idxmin()} to"
-            f" {amount(revenue.max())} under {revenue.idxmax()}. So bills differ in size as well"
-            " as by location."
+            f"Under {view.names[method]}, the branch that weighs most in a bill is {joined(each)}."
         )
 
 
-def _winners(summary: pd.DataFrame, baseline: str, currency: str) -> Iterator[str]:
-    moved = summary["moved"].drop(baseline, errors="ignore").dropna()
-    if moved.any():
-        row: Any = summary.loc[str(moved.idxmax())]
-        gain, lose = (row.filter(like=word).sum() for word in ("_winners", "_losers"))
-        yield (
-            f"Against {baseline}, {row.name} moves the most money between users:"
-            f" {amount(row['moved'])} {currency} a year, or"
-            f" {row['moved'] / abs(row['revenue']):.1%}"
-            f" of the revenue. {gain:,.0f} users pay less and {lose:,.0f} pay more."
+def _plans(view: View) -> Iterator[str]:
+    for method in view.drawn:
+        plan = view.results.tables[method].get("plan")
+        if plan is not None and {"circuits", "investment"} <= set(plan):
+            own = plan[plan["case"] == view.case]
+            built = (
+                f"{counted(own['circuits'].sum(), 'circuit')}, for"
+                f" {amount(own['investment'].sum())} {view.currency}"
+            )
+            yield f"The plan of {view.names[method]} builds {built if len(own) else 'nothing'}."
+
+
+def most_changed(view: View) -> str:
+    rows: Any = view.changes
+    moved = rows["location"].abs().groupby(rows["method"], sort=False).sum().round()
+    return str(moved.head(len(view.drawn)).idxmax())
+
+
+def changes(view: View) -> Iterator[str]:
+    if view.changes is None:
+        return
+    method = most_changed(view)
+    rows: Any = view.changes[view.changes["method"] == method]
+    old, new, first = rows["old_charge"].sum(), rows["new_charge"].sum(), rows.iloc[0]
+    total = f"go from {amount(old)} to {amount(new)}"
+    if amount(old) == amount(new) or abs(new - old) <= 1e-9 * abs(old):
+        total = f"stay at {amount(new)}"
+    text = (
+        f"From case {first['old_case']} to case {first['case']}, the charges {total}"
+        f" {view.per_year}."
+    )
+    top = rows.loc[rows["change"].abs().idxmax()].to_dict()
+    if abs(top["change"]) > 1e-9 * abs(new):
+        cause = max(PARTS, key=lambda part: top[part] * np.sign(top["change"]))
+        text += (
+            f" Under {view.names[method]}, the largest change is a"
+            f" {'rise' if top['change'] > 0 else 'fall'} of {amount(abs(top['change']))} for"
+            f" {change_label(top)}, mainly from {cause}."
         )
+    yield text
 
 
-def _agreement(correlation: pd.DataFrame | None, case: str) -> Iterator[str]:
-    if correlation is not None and len(rows := correlation[correlation["case"] == case].dropna()):
+def agreement(view: View) -> Iterator[str]:
+    rows: Any = view.rows_of(view.results.correlation)
+    if rows is not None and len(rows := rows.dropna()) > 1:
         low = rows.sort_values("spearman").iloc[0]
-        which = "agree least on" if len(rows) > 1 else "agree to some degree on"
         yield (
-            f"{low['method']} and {low['other']} {which} which {low['kind']}s should pay more:"
-            f" their rank correlation is {low['spearman']:z.2f}, where 1 is the same order."
+            f"{view.names[low['method']]} and {view.names[low['other']]} agree least on which"
+            f" {low['kind']}s should pay more: their rank correlation is {low['spearman']:z.2f},"
+            " where 1 is the same order."
         )
 
 
-def _volatility(volatility: pd.DataFrame | None, unit: str) -> Iterator[str]:
-    if volatility is not None and volatility["largest_step"].max() > 0:
-        mean = volatility.groupby("method")["std"].mean().sort_values()
-        top = volatility.sort_values("largest_step", ascending=False).iloc[0]
-        order = (
-            f"most under {mean.index[-1]} and least under {mean.index[0]}. "
-            if len(mean) > 1
-            else ""
-        )
-        yield (
-            (f"From case to case, tariffs move {order}" if order else "")
-            + f"The largest step is {amount(top['largest_step'])} {unit},"
-            f" for {top['kind']} {top['user']} under {top['method']}."
-        )
+def named_warnings(results: Results) -> list[str]:
+    """With the methods' names in place of the keys that they start with."""
+    names, found = results.names, []
+    for warning in results.warnings:
+        parts = warning.split(": ", 2)
+        for n, part in enumerate(parts[:-1]):
+            if all(key in names for key in part.split(", ")):
+                parts[n] = joined((names[key] for key in part.split(", ")), 8)
+        found.append(": ".join(parts))
+    return found

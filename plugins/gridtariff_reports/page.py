@@ -10,9 +10,11 @@ from typing import Any, ClassVar
 
 import attrs
 
-from gridtariff import Results, Writer, option
+from gridtariff import Problem, Results, Writer, option
+from gridtariff_reports.templates import ASSETS, render
 
-ASSETS = Path(__file__).with_name("assets")
+SCRIPTS = [ASSETS / f"{name}.js" for name in ("tables", "figures", "finder", "page")]
+MOST_ROWS, ROWS_IN_ALL = 1000, 30_000  # of the methods' own tables
 
 
 def settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -35,44 +37,64 @@ class HtmlReport(Writer):
     unasked_up_to_rows: ClassVar[int] = 60_000
 
     title: str = option("Transmission tariffs", help="The heading of the report.")
+    zones: Path | None = option(None, help="A GeoJSON file with the zones' outlines, for the map.")
+    zone_property: str | None = option(
+        None, help="The property that names them. By default `zone`, `name` or `id`."
+    )
 
     @classmethod
     def plots(cls) -> dict[str, Callable[..., Any]]:
-        from gridtariff_reports.figures import FIGURES
+        from gridtariff_reports.plots import FIGURES
 
         return FIGURES
 
-    def write(self, results: Results, folder: Path) -> None:
-        import jinja2
+    def check_study(self, study: Mapping[str, Any]) -> Iterator[Problem]:
+        self._outlines()  # raises its problems
+        if self.zone_property and not self.zones:
+            yield Problem("zone_property has no file to go with", 'add zones = "FILE.geojson"')
 
-        from gridtariff_reports.findings import amount, baseline_of, findings
-        from gridtariff_reports.page_data import page_data
+    def _outlines(self) -> list[Any]:
+        if not self.zones:
+            return []
+        from gridtariff_reports.figures.geojson import read_outlines
+
+        return read_outlines(self.zones, self.zone_property)
+
+    def write(self, results: Results, folder: Path) -> None:
+        from gridtariff_reports.blocks import Packer
+        from gridtariff_reports.findings import named_warnings
 
         plotly = find_spec("plotly")  # only its script is needed, and importing it is slow
         assert plotly and plotly.origin
-        script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
-        environment = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(ASSETS),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-        )
-        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-        first = results.summary.iloc[0]
-        page = environment.get_template("report.html").render(
+        library = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+        cases = self._cases(results)
+        page = render(
+            "report",
             title=self.title,
             record=results.record,
-            study=results.record["study"],
-            network=results.networks[first["case"]],
-            cost=amount(first["revenue"] + first["congestion_rent"] + first.get("credit", 0.0)),
-            generators_pay=first["from_generators"] / first["revenue"] if first["revenue"] else 0.0,
-            baseline=baseline_of(results),
-            findings=findings(results),
+            warnings=named_warnings(results),
+            first=cases[0],
             settings=list(settings(results.record["study"])),
-            data=page_data(results),
-            style=(ASSETS / "report.css").read_text(encoding="utf-8"),
-            scripts=[
-                path.read_text(encoding="utf-8")
-                for path in (script, ASSETS / "widgets.js", ASSETS / "sections.js")
-            ],
+            data=Packer().json(cases),
+            scripts=[path.read_text(encoding="utf-8") for path in (library, *SCRIPTS)],
         )
         (folder / "report.html").write_text(page, encoding="utf-8")
+
+    def _cases(self, results: Results) -> list[dict[str, Any]]:
+        from gridtariff_reports.figures.bus_map import Atlas
+        from gridtariff_reports.figures.positions import shared_positions
+        from gridtariff_reports.findings import findings, headline
+        from gridtariff_reports.sections import sections
+        from gridtariff_reports.view import View
+
+        views = [View(results, case) for case in dict.fromkeys(results.summary["case"])]
+        tables = sum(map(len, results.tables.values())) * len(views)
+        most_rows, outlines = (
+            max(min(MOST_ROWS, ROWS_IN_ALL // max(tables, 1)), 20),
+            self._outlines(),
+        )
+        return [
+            {"name": view.case, "headline": headline(view), "findings": findings(view)}
+            | {"sections": sections(view, Atlas(view, *placed, outlines), most_rows)}
+            for view, placed in zip(views, shared_positions(views), strict=True)
+        ]

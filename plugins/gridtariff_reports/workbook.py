@@ -34,7 +34,8 @@ class ExcelWorkbook(Writer):
     def write(self, results: Results, folder: Path) -> None:
         import xlsxwriter
 
-        from gridtariff_reports.findings import findings
+        from gridtariff_reports.findings import findings, named_warnings
+        from gridtariff_reports.view import View
 
         frames = list(results.frames.items())
         frames += [
@@ -44,7 +45,8 @@ class ExcelWorkbook(Writer):
             notes, taken, left_out = book.add_worksheet("findings"), {"findings", "history"}, []
             for name, frame in frames:
                 if (
-                    len(frame) > (EXCEL_ROWS if name == "tariffs" else self.max_rows)
+                    frame is results.drivers  # which the report shows
+                    or len(frame) > (EXCEL_ROWS if name == "tariffs" else self.max_rows)
                     or len(taken) > MOST_SHEETS
                 ):
                     left_out.append(name)
@@ -57,9 +59,13 @@ class ExcelWorkbook(Writer):
             )
             if results.unit.column != "tariff":
                 units += f" The column {results.unit.column} is in {currency} {results.unit.words}."
+            view = View(results)
             sections = {
-                "Findings": [*findings(results), units],
-                "Warnings": results.warnings,
+                "Findings" + (f" for the case {view.case}" if len(view.cases) > 1 else ""): [
+                    *findings(view),
+                    units,
+                ],
+                "Warnings": named_warnings(results),
                 "Only in the CSV files": left_out,
             }
             heading, text = (

@@ -11,6 +11,7 @@ import sys
 import tomllib
 from importlib.util import find_spec
 
+import openpyxl
 import pytest
 
 import gridtariff as gt
@@ -20,6 +21,7 @@ from gridtariff import testing
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FILE = re.compile(r"<!-- file: (\S+) -->\n```\w*\n(.*?)```", re.DOTALL)
 CHOOSING = ROOT / "configs/ieee24_choosing.toml"
+GUIDE = ROOT / "docs/guide.md"
 OPTIONAL = ("pandapower", "pypsa")
 
 
@@ -32,6 +34,7 @@ def examples(language):
         pytest.param(page, code, id=f"{page.stem}-{number}")
         for page in PAGES
         for number, code in enumerate(blocks(page, language))
+        if page != GUIDE
     ]
 
 
@@ -81,11 +84,48 @@ def test_toml_examples_run(page, code, tmp_path):
     assert_collects_its_revenue(tmp_path / "study.toml", out)
 
 
-def test_the_commands_for_comparing_run(cli, tmp_path):
-    page = ROOT / "docs/comparing.md"
+@pytest.mark.parametrize("name", ["comparing", "changes"])
+def test_the_commands_of_a_page_run(name, cli, tmp_path):
+    page = ROOT / f"docs/{name}.md"
     save_files(page, tmp_path)
     for _, *words in commands(page):
         assert cli(*words).exit_code == 0, words
+
+
+def edit_as_the_guide_says(text, folder):
+    book = openpyxl.load_workbook(folder / "grid_2030.xlsx")
+    for name, user, action in re.findall(
+        r"(?m)^\| `(\w+)` \| (.*) \| ((?:Set|Add|Delete).*) \|$", text
+    ):
+        sheet = book[name]
+        header, ids = [cell.value for cell in sheet[1]], [cell.value for cell in sheet["A"]]
+        row = 1 + (len(ids) if action.startswith("Add") else ids.index(user))
+        for column, value in [("id", user), *re.findall(r"`(\w+)` = ([^,]+)", action)]:
+            sheet.cell(row, 1 + header.index(column), float(value) if value[0].isdigit() else value)
+        if action.startswith("Delete"):
+            sheet.delete_rows(row)
+    book.save(folder / "grid_2031.xlsx")
+
+
+def test_the_guide_leads_from_a_workbook_to_a_statement(cli, tmp_path):
+    text, printed = GUIDE.read_text("utf-8"), ""
+    for _, *words in commands(GUIDE):
+        if words[:1] + words[-1:] == ["run", "2031"]:
+            edit_as_the_guide_says(text, tmp_path)
+            (tmp_path / "study.toml").write_text(*blocks(GUIDE, "toml"))
+        done = cli(*words)
+        assert (done.exit_code, done.stderr) == (0, ""), words
+        printed += done.stdout
+    assert "29,000,000.00 a year" in printed
+    assert blocks(GUIDE, "text")[0] in printed
+    page = (tmp_path / "2031/statement.html").read_text("utf-8")
+    left = re.search(r"by how much: (\S+) EUR", text)[1]
+    assert re.search(f"Left by rounding.*?>{left}<", page)
+    for words in ("35,200,000.00", "G7 Dam wind (new)", "G6 Mill coal (gone)", "North Wind"):
+        assert words in page
+    assert all(
+        (tmp_path / "2031" / name).is_file() for name in re.findall(r"(?m)^\| `(\w+\.\w+)`", text)
+    )
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def test_the_releases_results_open_whole(name, tmp_path):
     out = ROOT / "tests/release/studies/results" / name
     results = gt.read_results(out)
     assert results.tariffs["bus"].map(type).eq(str).all()
-    assert results.plot.map("load").data[1].text
+    assert results.plot.map("load").data[-1].text
     results.write(tmp_path)
     for path in out.rglob("*.csv"):
         assert (tmp_path / path.relative_to(out)).read_text("utf-8") == path.read_text("utf-8")
@@ -137,13 +137,11 @@ def test_figures_hold_the_results_in_their_unit(written):
     rows = results.tariffs.query("case == '2030' and kind == 'load' and method == '<i>'")
     figure = results.plot("load", case="2030")
     assert sorted(figure.data[-1].y) == pytest.approx(sorted(rows["tariff"] / 1000))
-    assert (figure.data[-1].name, figure.layout.yaxis.title.text) == (
-        "&lt;i&gt;",
-        "money per kW and year",
-    )
-    marks = results.plot.map("load", method="<i>", case="2030").data[1]
-    assert marks.marker.color == pytest.approx(rows["tariff"].to_numpy() / 1000)
-    assert np.sum([bar.y for bar in results.plot.revenue().data], axis=0) == pytest.approx(3000)
+    assert figure.data[-1].name == "Flow tracing (&lt;i&gt;)"
+    assert "Case 2030 \u00b7 money per kW and year" in figure.layout.title.text
+    marks = results.plot.map("load", method="<i>", case="2030").data[-1]
+    assert sorted(marks.marker.color) == pytest.approx(sorted(rows["tariff"] / 1000))
+    assert np.sum([bar.x for bar in results.plot.revenue().data], axis=0) == pytest.approx(1500)
     assert len(results.plot.volatility().data) == 4
     assert max(results.plot.dispersion("load").data[0].x) == pytest.approx(100)
     assert set(results.plot.chart("1/2").data[0].y) == {100}

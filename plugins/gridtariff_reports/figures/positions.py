@@ -6,18 +6,33 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridtariff import FloatArray, Network
+from gridtariff import FloatArray, IntArray, Network
+from gridtariff_reports.view import View
 
 PIVOTS, ALL_PAIRS, ROUNDS = 60, 500, 150
 
 
-def positions(network: Network) -> tuple[FloatArray, bool]:
+def planned_circuits(view: View) -> dict[str, IntArray]:
+    """By method: the positions of its new circuits' ends, as two rows."""
+    plans = {}
+    for method in view.methods:
+        rows = view.rows_of(view.results.tables[method].get("circuits"))
+        if rows is not None and {"from_bus", "to_bus"} <= set(rows):
+            ends = np.sort(
+                [view.network.bus_index(rows[c]) for c in ("from_bus", "to_bus")], axis=0
+            )
+            plans[method] = ends[:, (ends >= 0).all(axis=0)]
+    return plans
+
+
+def positions(view: View) -> tuple[FloatArray, bool]:
     """A row of x and y for each bus, and whether they are the network's own."""
-    buses = network.buses
+    network, buses = view.network, view.network.buses
     given = np.column_stack([buses.x, buses.y])
     known = np.isfinite(given).all(axis=1)
-    start = np.append(network.from_index, network.bus_index(network.links.from_bus))
-    end = np.append(network.to_index, network.bus_index(network.links.to_bus))
+    links = [network.bus_index(ends) for ends in (network.links.from_bus, network.links.to_bus)]
+    plans = planned_circuits(view).values()
+    start, end = np.hstack([[network.from_index, network.to_index], links, *plans])
     graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(len(buses), len(buses)))
     graph = sparse.csr_array(graph + graph.T)
     if known.mean() >= 0.5:  # the others, such as transformers' star points, go to the nearest
@@ -40,6 +55,45 @@ def positions(network: Network) -> tuple[FloatArray, bool]:
         placed[own] = xy - xy.min(axis=0) + [left, 0]
         left = placed[own, 0].max() + 1.5
     return placed, False
+
+
+def shared_positions(views: list[View]) -> list[tuple[FloatArray, bool]]:
+    """Cases with the same buses and no coordinates share a layout, so that switching moves none."""
+    known: dict[frozenset[str], tuple[Network, FloatArray]] = {}
+    found = []
+    for view in views:
+        network, key = view.network, frozenset(view.network.buses.id)
+        if key in known and np.isnan(network.buses.x).all():
+            first, xy = known[key]
+            found.append((xy[first.bus_index(network.buses.id)], False))
+            continue
+        found.append(positions(view))
+        if not found[-1][1]:
+            known[key] = network, found[-1][0]
+    return found
+
+
+def walk(start: IntArray, end: IntArray) -> IntArray:
+    """Buses in an order that goes along every branch and back, with -1 where the pen lifts.
+
+    A browser draws a few long lines much faster than thousands of short ones.
+    """
+    neighbours: dict[int, set[int]] = {}
+    for one, other in zip(start.tolist(), end.tolist(), strict=True):
+        neighbours.setdefault(one, set()).add(other)
+        neighbours.setdefault(other, set()).add(one)
+    order: list[int] = []
+    for first, unvisited in neighbours.items():
+        trail = [first] if unvisited else []
+        while trail:
+            order.append(bus := trail[-1])
+            if neighbours[bus]:
+                trail.append(neighbours[bus].pop())
+                neighbours[trail[-1]].remove(bus)
+            else:
+                trail.pop()
+                order += [] if trail else [-1]
+    return np.array(order, dtype=np.intp)
 
 
 def _embedding(graph: sparse.csr_array) -> FloatArray:

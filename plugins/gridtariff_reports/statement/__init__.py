@@ -1,0 +1,1 @@
+"""The tariff statement: what is published, as a page and as a workbook."""
