@@ -9,6 +9,7 @@ from sphinx.application import Sphinx
 
 # A guide that is not named here comes after these.
 GUIDES = [
+    "guide",
     "tutorial",
     "studies",
     "networks",
@@ -21,6 +22,9 @@ GUIDES = [
     "adjustments",
     "comparing",
     "choosing",
+    "changes",
+    "report",
+    "statement",
     "results",
     "python",
     "plugins",
