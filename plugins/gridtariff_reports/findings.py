@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gridtariff import Results
-from gridtariff_reports.figures.money import PARTS, change_label
+from gridtariff_reports.figures.money import change_label
 from gridtariff_reports.text import amount, counted, joined
-from gridtariff_reports.view import View
+from gridtariff_reports.view import PARTS, View
 
 
 def findings(view: View) -> list[str]:
@@ -19,6 +19,7 @@ def findings(view: View) -> list[str]:
     return [
         *([f"These results are incomplete: {joined(missing)} did not finish."] if missing else []),
         *_who(view),
+        *_negative(view),
         *_unequal_sums(view),
         *_where(view),
         *_why(view),
@@ -62,18 +63,19 @@ def _who(view: View) -> Iterator[str]:
         f" {(change < 0).sum():,} less. The rises come to {amount(moved)}"
         f" {view.per_year}{share}.{most}"
     )
-    ends = ([("rise", change.argmax())] if change.max() > 0 else []) + (
-        [("fall", change.argmin())] if change.min() < 0 else []
-    )
-    each = (
-        f"largest {way} is {amount(abs(change[user]))}, for {view.kind[first[user]]}"
-        f" {view.user_label(first[user])}"
-        for way, user in ((way, int(user)) for way, user in ends)
-    )
-    yield f"Its {', and its '.join(each)}."
-    negative = view.summary.filter(like="_negative").sum(axis=1)
-    if negative.any():
-        each = (f"{n:,.0f} under {view.names[str(m)]}" for m, n in negative[negative > 0].items())
+    ends = []
+    for way, sign in (("rise", 1), ("fall", -1)):
+        if (money := (sign * change).max()) > 0:
+            bill = first[(sign * change).argmax()]
+            who = f"{view.kind[bill]} {view.user_label(bill)}"
+            ends.append(f"largest {way} is {amount(money)}, for {who}")
+    yield f"Its {', and its '.join(ends)}."
+
+
+def _negative(view: View) -> Iterator[str]:
+    counts = view.summary.filter(like="_negative").sum(axis=1)
+    if counts.any():
+        each = (f"{n:,.0f} under {view.names[str(m)]}" for m, n in counts[counts > 0].items())
         yield f"Some tariffs are negative, so that the user is paid: {joined(each)}."
 
 

@@ -25,7 +25,7 @@ from gridtariff_reports.figures.charts import chart
 from gridtariff_reports.figures.tariffs import tariffs
 from gridtariff_reports.finder import finder
 from gridtariff_reports.text import counted, spaced
-from gridtariff_reports.view import KINDS, View, text_column
+from gridtariff_reports.view import KINDS, PARTS, View, text_column
 from gridtariff_reports.words import assumptions, method_text
 from gridtariff_reports.zones import in_natural_order
 
@@ -124,7 +124,7 @@ def _changes(view: View) -> Blocks:
             columns: list[Column] = [
                 ("user", list(map(money.change_label, rows.to_dict("records"))), "")
             ]
-            names = ("old_charge", "new_charge", "change", *money.PARTS)
+            names = ("old_charge", "new_charge", "change", *PARTS)
             columns += [(spaced(name), rows[name].to_numpy().round(2), "") for name in names]
             name = view.names[str(method)]
             between = f"from case {rows['old_case'].iloc[0]} to case {rows['case'].iloc[0]}"

@@ -24,5 +24,9 @@ def joined(names: Iterable[object], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def with_name(user: str, name: str) -> str:
+    return user if name in user else f"{user} {name}"
+
+
 def spaced(key: str) -> str:
     return key.replace("_", " ")

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from gridtariff import BoolArray, FloatArray, InputError, Network, Problem, Results, suggest
+from gridtariff_reports.text import with_name
 from gridtariff_reports.zones import zones_of
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ Kind: TypeAlias = Literal["generator", "load"]
 KINDS: tuple[Kind, ...] = ("generator", "load")
 MOST_METHODS = 16  # in one figure or list of choices
 ROUNDING = 1e-7  # of the mean tariff
+PARTS = ("volume", "revenue", "adjustments", "location")  # of a change
 UNIFORM = "the uniform tariff"
 
 
@@ -138,8 +140,7 @@ class View:
 
     def user_label(self, bill: int) -> str:
         """Without the period."""
-        name = self.name[bill]
-        return str(self.id[bill] if name in self.id[bill] else f"{self.id[bill]} {name}")
+        return with_name(self.id[bill], self.name[bill])
 
     def baseline_charge(self, method: str) -> FloatArray:
         if self.baseline:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -30,7 +30,7 @@ from gridtariff.study.case_grids import (
     load_cases,
 )
 from gridtariff.study.case_inputs import CaseReader, Inputs
-from gridtariff.study.document import Document, Key, StudyLike, open_study
+from gridtariff.study.document import Document, StudyLike, open_study
 from gridtariff.study.idle_edits import left_without_profile, overridden_edits
 from gridtariff.study.implied import (
     choices_of,
@@ -39,12 +39,13 @@ from gridtariff.study.implied import (
     with_implied_keys,
 )
 from gridtariff.study.methods import Method, load_dispatch, load_methods
-from gridtariff.study.reduction import Reduced
 from gridtariff.study.scenarios import load_scenarios
-from gridtariff.study.sections import FAULTY, Choice, as_list, build, checked, choose, unknown_keys
+from gridtariff.study.sections import FAULTY, Choice, build, checked, unknown_keys
 from gridtariff.study.source import load_network
 from gridtariff.study.tariff import Tariff
+from gridtariff.study.term_checks import check_periods, checks_of_terms
 from gridtariff.study.values import plain
+from gridtariff.study.writers import check_writers, load_writers
 
 SECTIONS = (
     *("plugins", "network", "costs", "tariff", "dispatch", "scenarios", "profiles", "reduction"),
@@ -147,11 +148,11 @@ def check_study(doc: Document) -> CheckedStudy:
     methods = load_methods(doc, registry)
     compare = build(doc, ("compare",), Compare, doc.data.get("compare", {}))
     output = build(doc, ("output",), Output, doc.data.get("output", {}))
-    writers, writer_keys = _writers(doc, registry)
+    writers, writer_keys = load_writers(doc, registry)
     columns = declared_columns(doc, tariff, dispatch, methods, [w for w, _ in writers])
     (network, source), written = load_network(doc, registry, columns), doc.data
     if network and not doc.network_is_draft:
-        check_network(doc, network, _checks_of_terms(tariff, methods))
+        check_network(doc, network, checks_of_terms(tariff, methods))
     if network and network.study_keys:
         doc.data = with_implied_keys(doc.data, network.study_keys)
         costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
@@ -166,11 +167,11 @@ def check_study(doc: Document) -> CheckedStudy:
         reader = CaseReader(
             doc, registry, merged([columns, declared_columns(doc, tariff, dispatch, methods)])
         )
-        grids = load_cases(reader, base, listed, checks, _checks_of_terms(tariff, methods))
+        grids = load_cases(reader, base, listed, checks, checks_of_terms(tariff, methods))
     elif network:
         check_network(doc, network, checks)
     if network and not doc.network_is_draft:
-        _check_years(doc, year, grids, list(_tariffs(tariff, methods)))
+        check_periods(doc, year, grids, tariff, methods)
     if compare:
         cases = [BASE, *(edits.name for edits, _ in listed.values())]
         _check_names(doc, compare, [method.name for method in methods], cases)
@@ -206,17 +207,8 @@ def check_study(doc: Document) -> CheckedStudy:
             **writer_keys,
         },
     )
-    _check_writers(study)
+    check_writers(doc, writers, study.resolved)
     return study
-
-
-def _check_writers(study: CheckedStudy) -> None:
-    doc = study.document
-    for number, (writer, _) in enumerate(study.writers):
-        with doc.collecting(key := ("writers", number)):
-            doc.add(key, writer.check_study(study.resolved))
-    if doc.problems:
-        raise InputError(*doc.problems)
 
 
 def _tariff_and_dispatch(
@@ -226,53 +218,6 @@ def _tariff_and_dispatch(
         build(doc, ("tariff",), Tariff, doc.data.get("tariff", {})),
         load_dispatch(doc, ("dispatch",), doc.data.get("dispatch", {}), registry),
     )
-
-
-def _tariffs(
-    common: Tariff | None, methods: tuple[Method, ...]
-) -> Iterator[tuple[Key, Tariff, list[Method]]]:
-    """Each with its place and its methods."""
-    if common:
-        yield ("tariff",), common, [method for method in methods if not method.tariff]
-    for method in methods:
-        if method.tariff:
-            yield (*method.allocator.key, "tariff"), method.tariff, [method]
-
-
-def _check_years(
-    doc: Document,
-    base: Reduced,
-    grids: tuple[CaseGrid, ...],
-    tariffs: list[tuple[Key, Tariff, list[Method]]],
-) -> None:
-    for key, tariff, methods in tariffs:
-        _check_periods(doc, key, tariff, base, methods)
-    for number, grid in enumerate(grids[1:]):
-        scope = doc.within(("cases", number), grid.name, {})
-        for key, tariff, _ in tariffs if grid.inputs.resolved else ():
-            _check_periods(scope, key, tariff, grid.year, [])
-        doc.warnings += [
-            f"case '{grid.name}': {t}" for t in scope.warnings if t not in doc.warnings
-        ]
-
-
-def _check_periods(
-    doc: Document, key: Key, tariff: Tariff, year: Reduced, methods: list[Method]
-) -> None:
-    if not tariff.periods:
-        return
-    key = (*key, "periods")
-    if year.real_hours:
-        cause = "a reduction mixes the hours of different billing periods"
-        doc.fail(key, cause, "remove [reduction], or set periods = [] in [tariff]")
-    elif year.scenarios:
-        doc.add(key, tariff.terms.period_problems(year.scenarios))
-        unbilled = tariff.terms.unbilled_scenarios(year.scenarios)
-        doc.warnings += [text for text in unbilled if text not in doc.warnings]
-    for method in methods:
-        if method.allocator.instance.plans_network:
-            cause = f"'{method.name}' plans for the whole year, so it has no tariffs by period"
-            doc.fail(key, cause, "run it in a study with periods = [] in [tariff]")
 
 
 def _in_scenarios(grid: CaseGrid, rules: list[DispatchRule]) -> CaseGrid:
@@ -295,20 +240,6 @@ def study_registry(doc: Document) -> tuple[Registry, list[Path]]:
     return registry, files
 
 
-def _writers(
-    doc: Document, registry: Registry
-) -> tuple[tuple[tuple[Writer, bool], ...], dict[str, Any]]:
-    known = registry.get("writers")
-    if "writers" not in doc.data:
-        return tuple((cls(), False) for cls in known.values() if cls.unasked_up_to_rows), {}
-    entries = as_list(doc, ("writers",), doc.data["writers"])
-    chosen = [
-        writer for key, entry in entries if (writer := choose(doc, key, entry, known, "writer", ()))
-    ]
-    keys = [{"use": writer.use, **plain(writer.instance)} for writer in chosen]
-    return tuple((writer.instance, True) for writer in chosen), {"writers": keys}
-
-
 def _checks(
     dispatch: Choice[DispatchRule] | None, methods: tuple[Method, ...], columns: ExtraColumns
 ) -> Checks:
@@ -318,10 +249,6 @@ def _checks(
     if needs_reactances(methods):
         checks.append((("network",), no_reactances))
     return checks + [(c.key, c.instance.check) for c in choices_of(dispatch, methods)]
-
-
-def _checks_of_terms(tariff: Tariff | None, methods: tuple[Method, ...]) -> Checks:
-    return [(key, own.terms.check) for key, own, _ in _tariffs(tariff, methods)]
 
 
 def _check_names(doc: Document, compare: Compare, methods: list[str], cases: list[str]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ class Outline:
         return np.concatenate(parts)
 
 
-def extent(outlines: list[Outline]) -> FloatArray:
+def extent(outlines: Sequence[Outline]) -> FloatArray:
     """The lowest x and y, then the highest."""
     points = np.concatenate([polygon[0] for each in outlines for polygon in each.polygons])
     return np.array([points.min(axis=0), points.max(axis=0)])

@@ -8,11 +8,11 @@ import numpy as np
 
 from gridtariff import FloatArray
 from gridtariff_reports.figures.drawing import COLOURS, INK, LESS_TO_MORE, Figure, bars, by_rows
-from gridtariff_reports.text import amount
-from gridtariff_reports.view import View
+from gridtariff_reports.text import amount, with_name
+from gridtariff_reports.view import PARTS, View
 
 CLASSES = ("over 25% less", "5 to 25% less", "within 5%", "5 to 25% more", "over 25% more")
-PARTS = ("volume", "revenue", "adjustments", "location")
+DIAMOND = {"color": INK, "symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}
 EACH_WAY, LARGEST = 6, 12
 
 
@@ -100,10 +100,8 @@ def revenue(view: View) -> Figure | None:
         money = np.array([side_money(view, method, part, kind) for kind, method in rows])
         if part != "adjustments" or np.abs(money).max() >= 0.5:
             data.append(bars(part, money, colour, labels))
-    title, layout = (
-        "What each side pays by location, and as a stamp",
-        by_rows(labels, view.per_year),
-    )
+    title = "What each side pays by location, and as a stamp"
+    layout = by_rows(labels, view.per_year)
     return Figure(title, view.per_year, f"Case {view.case}", data, layout)
 
 
@@ -132,26 +130,20 @@ def changes(view: View, method: str) -> Figure | None:
         for part in PARTS
         if rows[part].abs().max() > least
     ]
-    net = {"mode": "markers", "name": "whole change", "y": list(range(len(rows)))}
-    net |= {"x": rows["change"].to_numpy(), "text": list(map(amount, rows["change"]))}
-    data.append(
-        net
-        | {
-            "hoverinfo": "text",
-            "marker": {
-                "color": INK,
-                "symbol": "diamond",
-                "size": 9,
-                "line": {"color": "white", "width": 1},
-            },
-        }
-    )
+    whole = {
+        "name": "whole change",
+        "mode": "markers",
+        "x": rows["change"].to_numpy(),
+        "y": list(range(len(rows))),
+        "text": list(map(amount, rows["change"])),
+        "hoverinfo": "text",
+        "marker": DIAMOND,
+    }
     case = f"From case {rows['old_case'].iloc[0]} to case {rows['case'].iloc[0]}"
     title = f"Why the charges that changed most did so, under {view.names[method]}"
-    return Figure(title, view.per_year, case, data, by_rows(labels, view.per_year))
+    return Figure(title, view.per_year, case, [*data, whole], by_rows(labels, view.per_year))
 
 
 def change_label(row: dict[Any, Any]) -> str:
-    name, status = row.get("name", ""), f", {row['status']}" if row["status"] != "stays" else ""
-    user = row["user"] if name in row["user"] else f"{row['user']} {name}"
-    return f"{user} ({row['kind']}{status})"
+    status = {"stays": "", "comes": ", new", "goes": ", gone"}[row["status"]]
+    return f"{with_name(row['user'], row.get('name', ''))} ({row['kind']}{status})"

@@ -73,29 +73,6 @@ def shared_positions(views: list[View]) -> list[tuple[FloatArray, bool]]:
     return found
 
 
-def walk(start: IntArray, end: IntArray) -> IntArray:
-    """Buses in an order that goes along every branch and back, with -1 where the pen lifts.
-
-    A browser draws a few long lines much faster than thousands of short ones.
-    """
-    neighbours: dict[int, set[int]] = {}
-    for one, other in zip(start.tolist(), end.tolist(), strict=True):
-        neighbours.setdefault(one, set()).add(other)
-        neighbours.setdefault(other, set()).add(one)
-    order: list[int] = []
-    for first, unvisited in neighbours.items():
-        trail = [first] if unvisited else []
-        while trail:
-            order.append(bus := trail[-1])
-            if neighbours[bus]:
-                trail.append(neighbours[bus].pop())
-                neighbours[trail[-1]].remove(bus)
-            else:
-                trail.pop()
-                order += [] if trail else [-1]
-    return np.array(order, dtype=np.intp)
-
-
 def _embedding(graph: sparse.csr_array) -> FloatArray:
     """Distances on the page follow distances in branches: pivot MDS, then stress majorisation."""
     count = graph.shape[0]

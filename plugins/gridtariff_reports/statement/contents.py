@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from gridtariff import Results, StudyWarning, compare, read_results
-from gridtariff_reports.statement import tables
+from gridtariff_reports.statement import accounts, schedules
+from gridtariff_reports.statement.bills import MW_DECIMALS, Bill, Rounding, bills_of
 from gridtariff_reports.statement.options import Options
-from gridtariff_reports.statement.schedule import MW_DECIMALS, Bill, Rounding, bills_of
-from gridtariff_reports.statement.tables import Table, Years
+from gridtariff_reports.statement.table import Table, Years
 from gridtariff_reports.text import counted
 from gridtariff_reports.view import KINDS, View
 from gridtariff_reports.words import assumptions, method_text
@@ -84,12 +85,11 @@ def _chapter(options: Options, view: View, method: str, last: _LastYear | None) 
     rows, unit = _rows(view.results, view.case, method), view.results.unit
     rounding = Rounding.suiting(rows, unit.per_mw_year, options.decimals, options.charge_decimals)
     bills = _in_zones(options, view, method, bills_of(rows, rounding))
+    bills = bills if options.zones else _in_groups(view, method, bills)
     before = None
     if last:
-        old = _in_zones(
-            options, view, method, bills_of(_rows(last.results, last.case, method), rounding)
-        )
-        before = _as_this_year(old, bills)
+        old = bills_of(_rows(last.results, last.case, method), rounding)
+        before = _as_this_year(_in_zones(options, view, method, old), bills)
     years = Years(
         bills=bills,
         last_bills=before,
@@ -98,12 +98,14 @@ def _chapter(options: Options, view: View, method: str, last: _LastYear | None) 
         per_mw=view.per_mw,
         currency=view.currency,
     )
-    every = [tables.by_zone(years), tables.by_company(years)]
-    changes = tables.changes(years, last.changes[last.changes["method"] == method]) if last else []
+    every = [schedules.by_zone(years), schedules.by_company(years)]
+    changes = (
+        accounts.changes(years, last.changes[last.changes["method"] == method]) if last else []
+    )
     every += [
         *changes[:1],
-        tables.reconciliation(years, view.summary.loc[method]),
-        tables.by_user(years),
+        accounts.reconciliation(years, view.summary.loc[method]),
+        schedules.by_user(years),
         *changes[1:],
     ]
     needs = view.results.record.get("words", {}).get(method, {}).get("needs", ())
@@ -116,19 +118,31 @@ def _chapter(options: Options, view: View, method: str, last: _LastYear | None) 
     )
 
 
+def _keys(view: View, method: str) -> list[dict[str, Any]]:
+    return [each for each in view.results.record["study"]["methods"] if each["name"] == method]
+
+
 def _in_zones(options: Options, view: View, method: str, bills: list[Bill]) -> list[Bill]:
-    """Where a step has made groups of like tariffs, those are the zones."""
-    keys = [each for each in view.results.record["study"]["methods"] if each["name"] == method]
-    who = (np.array([getattr(b, name) for b in bills], object) for name in ("kind", "user", "bus"))
-    kind, user, bus = who
-    zone = zones_of(view.network, kind, user, bus, keys, options.zones)
-    for side in KINDS if options.zones is None else ():
-        if (steps := zone_steps(keys, side)) and steps[0]["clusters"]:
-            for period in {bill.period for bill in bills}:
-                own = [n for n, b in enumerate(bills) if (b.kind, b.period) == (side, period)]
-                levels = sorted({bills[n].tariff for n in own}, reverse=True)
-                zone[own] = [f"Group {levels.index(bills[n].tariff) + 1}" for n in own]
-    return [attrs.evolve(bill, zone=name) for bill, name in zip(bills, zone, strict=True)]
+    kind, user, bus = (
+        np.array([getattr(b, n) for b in bills], object) for n in ("kind", "user", "bus")
+    )
+    zones = zones_of(view.network, kind, user, bus, _keys(view, method), options.zones)
+    return [attrs.evolve(bill, zone=zone) for bill, zone in zip(bills, zones, strict=True)]
+
+
+def _in_groups(view: View, method: str, bills: list[Bill]) -> list[Bill]:
+    """Where a step has made groups of like tariffs, those are the zones. The dearest is first."""
+    steps = {str(side): zone_steps(_keys(view, method), side) for side in KINDS}
+    tariffs: dict[tuple[str, str], set[Decimal]] = {}
+    for bill in bills:
+        if steps[bill.kind] and steps[bill.kind][0]["clusters"]:
+            tariffs.setdefault((bill.kind, bill.period), set()).add(bill.tariff)
+    groups = {
+        (*account, tariff): f"Group {number}"
+        for account, own in tariffs.items()
+        for number, tariff in enumerate(sorted(own, reverse=True), start=1)
+    }
+    return [attrs.evolve(b, zone=groups.get((b.kind, b.period, b.tariff), b.zone)) for b in bills]
 
 
 def _as_this_year(old: list[Bill], new: list[Bill]) -> list[Bill]:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from gridtariff_reports.statement.bills import rounded
 from gridtariff_reports.statement.contents import Chapter, Contents
-from gridtariff_reports.statement.schedule import rounded
-from gridtariff_reports.statement.tables import Field, Table
+from gridtariff_reports.statement.table import Field, Table
 from gridtariff_reports.templates import render
 
 UPRIGHT_CHARACTERS = 104  # a wider table turns the paper

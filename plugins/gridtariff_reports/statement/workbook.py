@@ -11,7 +11,7 @@ import xlsxwriter
 from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
 from gridtariff_reports.statement.contents import Chapter, Contents
-from gridtariff_reports.statement.tables import Field, Row, Table
+from gridtariff_reports.statement.table import Field, Row, Table
 
 SHEETS = {
     "zones": "Schedule",

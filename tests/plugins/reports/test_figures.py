@@ -121,7 +121,7 @@ def test_the_map_draws_planned_circuits():
     assert sum(map(int, numbers)) == results.tables["m0"]["plan"]["circuits"].sum()
 
 
-@pytest.mark.parametrize("name", ["south", "elsewhere"], ids=["by name", "by place"])
+@pytest.mark.parametrize("name", ["south", "elsewhere", "North"])
 def test_zones_come_from_geojson(name, tmp_path):
     results = run("example:island", "tracing")
     south = results.tariffs.query("user in ('D4', 'D5', 'D6')")
