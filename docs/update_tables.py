@@ -1,8 +1,8 @@
 """Rewrite the docs' option and column tables from the code. `--check` only reports stale ones.
 
 A table stands between `<!-- options: module:Class -->` or `<!-- columns: module:Class -->`
-and `<!-- end -->`. Columns may also be a dict, and `module:Class without module:Base` leaves out
-those of the base. `module:Class flat` leaves out the keys of an option that is a table.
+and `<!-- end -->`. Columns may also be a dict. `module:Class without module:Base` leaves out
+what the base has. `module:Class flat` leaves out the keys of an option that is a table.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ def table(kind: str, names: str) -> str:
         rows = [
             (f"`{key}`", values, default if default in ("", "required") else f"`{default}`", text)
             for key, values, default, text in option_rows(cls, nested=not names.endswith(" flat"))
+            if key not in {row[0] for base in bases for row in option_rows(base)}
         ]
     else:
         header = ("Column", "Required", "Meaning")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtariff_reports.blocks import Block
 from gridtariff_reports.findings import most_moving
-from gridtariff_reports.view import View, text_column
+from gridtariff_reports.view import View
 
 VALUES = ("mw", "locational", "stamp", "adjustments", "tariff", "charge")
 
@@ -34,9 +34,7 @@ def _drivers(view: View, rows: Any) -> dict[str, Any] | None:
     """A row for each part. Its name is a position in `names`."""
     if rows is None:
         return None
-    keys = zip(*(text_column(rows, name) for name in ("kind", "user", "period")), strict=True)
     labels = np.where(rows["part"] == "branch", "branch " + rows["name"], rows["name"])
     names, name = np.unique(labels.astype(str), return_inverse=True)
-    bill = np.array([view.position[key] for key in keys])
     tariff = rows["tariff"].to_numpy() / view.results.unit.per_mw_year
-    return {"bill": bill, "name": name, "names": names.tolist(), "tariff": tariff}
+    return {"bill": view.bills_of(rows), "name": name, "names": names.tolist(), "tariff": tariff}

@@ -33,8 +33,7 @@ def headline(view: View) -> str:
     cost = row["revenue"] + row["congestion_rent"] + row.get("credit", 0.0)
     text = (
         f"A grid of {counted(len(network.buses), 'bus', 'buses')} and"
-        f" {counted(len(network.branches), 'branch', 'branches')} costs {amount(cost)}"
-        f" {view.per_year}."
+        f" {counted(len(network.branches), 'branch', 'branches')} costs {view.money(cost)} a year."
     )
     shares = (view.summary["from_generators"] / view.summary["revenue"].replace(0, np.nan)).dropna()
     if len(shares):
@@ -60,8 +59,8 @@ def _who(view: View) -> Iterator[str]:
     most = " That is the most of these methods." if len(view.compared) > 1 else ""
     yield (
         f"Against {view.against}, {name} makes {counted((change > 0).sum(), 'user')} pay more and"
-        f" {(change < 0).sum():,} less. The rises come to {amount(moved)}"
-        f" {view.per_year}{share}.{most}"
+        f" {(change < 0).sum():,} less. The rises come to {view.money(moved)}"
+        f" a year{share}.{most}"
     )
     ends = []
     for way, sign in (("rise", 1), ("fall", -1)):
@@ -85,7 +84,7 @@ def _unequal_sums(view: View) -> Iterator[str]:
         low, high = (view.names[str(method)] for method in (revenue.idxmin(), revenue.idxmax()))
         yield (
             "The methods collect different sums, since they deduct different rent or credits: from"
-            f" {amount(revenue.min())} {view.per_year} under {low} to {amount(revenue.max())} under"
+            f" {view.money(revenue.min())} a year under {low} to {amount(revenue.max())} under"
             f" {high}. So bills differ in size as well as by location."
         )
 
@@ -96,18 +95,19 @@ def _where(view: View) -> Iterator[str]:
         bills, own = view.bills[method], view.paying(kind, method)
         if not own.any():
             continue
-        text = f"{kind.capitalize()}s pay {amount(bills.mean(own))} {view.per_mw} on average"
+        unit = view.per_mw_of(kind).removeprefix(view.currency)
+        text = f"On average, {kind}s pay {view.money(bills.mean(own))}{unit}"
         if not view.summary[f"{kind}_std"][method]:
-            yield f"{text}, and all the same."
+            yield f"{text}. All pay the same."
             continue
         noun, places = (
             ("in zone", view.zone) if len(set(view.zone[own]) - {""}) > 1 else ("at bus", view.bus)
         )
         own &= places != ""
         names, at = np.unique(places[own].astype(str), return_inverse=True)
-        mean = np.bincount(at, (bills.tariff * bills.mw)[own]) / np.bincount(at, bills.mw[own])
+        means = np.bincount(at, (bills.tariff * bills.mw)[own]) / np.bincount(at, bills.mw[own])
         high, low = (
-            f"{noun} {names[n]} ({amount(mean[n])})" for n in (mean.argmax(), mean.argmin())
+            f"{noun} {names[n]} ({amount(means[n])})" for n in (means.argmax(), means.argmin())
         )
         yield f"{text}. Under {view.names[method]} they pay most {high}, and least {low}."
 
@@ -118,8 +118,15 @@ def _why(view: View) -> Iterator[str]:
     if rows is None:
         return
     rows = rows[(rows["method"] == method) & (rows["part"] == "branch")]
-    largest = rows.drop_duplicates(["user", "kind"])["name"]
-    if len(largest):
+    if len(rows):
+        money = rows["tariff"] * view.bills[method].mw[view.bills_of(rows)]
+        size = (
+            money.groupby([rows[key] for key in ("kind", "user", "name")], sort=False).sum().abs()
+        )
+        ranked = (
+            size.round(6).sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+        )
+        largest = ranked.drop_duplicates(["kind", "user"])["name"]
         counts = largest.value_counts(sort=False).sort_values(ascending=False, kind="stable")
         each = (f"{name} for {counted(count, 'user')}" for name, count in counts.head(3).items())
         yield (
@@ -134,7 +141,7 @@ def _plans(view: View) -> Iterator[str]:
             own = plan[plan["case"] == view.case]
             built = (
                 f"{counted(own['circuits'].sum(), 'circuit')}, for"
-                f" {amount(own['investment'].sum())} {view.currency}"
+                f" {view.money(own['investment'].sum())}"
             )
             yield f"The plan of {view.names[method]} builds {built if len(own) else 'nothing'}."
 
@@ -151,13 +158,10 @@ def changes(view: View) -> Iterator[str]:
     method = most_changed(view)
     rows: Any = view.changes[view.changes["method"] == method]
     old, new, first = rows["old_charge"].sum(), rows["new_charge"].sum(), rows.iloc[0]
-    total = f"go from {amount(old)} to {amount(new)}"
+    total = f"go from {amount(old)} to {view.money(new)}"
     if amount(old) == amount(new) or abs(new - old) <= 1e-9 * abs(old):
-        total = f"stay at {amount(new)}"
-    text = (
-        f"From case {first['old_case']} to case {first['case']}, the charges {total}"
-        f" {view.per_year}."
-    )
+        total = f"stay at {view.money(new)}"
+    text = f"From case {first['old_case']} to case {first['case']}, the charges {total} a year."
     top = rows.loc[rows["change"].abs().idxmax()].to_dict()
     if abs(top["change"]) > 1e-9 * abs(new):
         cause = max(PARTS, key=lambda part: top[part] * np.sign(top["change"]))

@@ -89,7 +89,9 @@ def _where(view: View, atlas: Atlas) -> Blocks:
             for method, bills in view.bills.items():
                 means = [bills.mean(own) if np.nansum(bills.mw[own]) else np.nan for own in members]
                 columns.append((view.names[method], np.array(means), ""))
-            yield table(f"The mean tariff of {kind}s in each zone, in {view.per_mw}", columns)
+            yield table(
+                f"The mean tariff of {kind}s in each zone, in {view.per_mw_of(kind)}", columns
+            )
 
 
 def _why(view: View) -> Blocks:

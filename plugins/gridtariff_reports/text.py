@@ -12,6 +12,11 @@ def amount(value: float) -> str:
     return f"{value:z,.{min(max(digits, 0), 6)}f}"
 
 
+def in_currency(number: str, currency: str) -> str:
+    """A study that names none has `money`, which after a number says nothing."""
+    return number if currency == "money" else f"{number} {currency}"
+
+
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from gridtariff import BoolArray, FloatArray, InputError, Network, Problem, Results, suggest
-from gridtariff_reports.text import with_name
+from gridtariff_reports.text import amount, in_currency, with_name
 from gridtariff_reports.zones import zones_of
 
 if TYPE_CHECKING:
@@ -75,9 +75,8 @@ class View:
         self.methods: list[str] = list(self.summary.index)
 
         keys = list(zip(*(text_column(rows, n) for n in ("kind", "user", "period")), strict=True))
-        self.position = {key: n for n, key in enumerate(dict.fromkeys(keys))}
-        """Of each bill, by kind, user and period."""
-        bill = np.array([self.position[key] for key in keys])
+        self._position = {key: n for n, key in enumerate(dict.fromkeys(keys))}
+        bill = self.bills_of(rows)
         first = np.unique(bill, return_index=True)[1]
         self.kind, self.id, self.period, self.bus, self.name, self.company = (
             text_column(rows, name)[first]
@@ -105,6 +104,14 @@ class View:
         """The sides on which some user pays or is paid."""
         charged = np.nansum([np.abs(each.charge) for each in self.bills.values()], axis=0)
         return [k for k in KINDS if charged[self.kind == k].sum() > ROUNDING * charged.sum()]
+
+    def money(self, value: float) -> str:
+        return in_currency(amount(value), self.currency)
+
+    def per_mw_of(self, kind: str) -> str:
+        """A side with several billing periods pays a tariff in each."""
+        several = len(set(self.period[self.kind == kind])) > 1
+        return f"{self.per_mw}, in each billing period" if several else self.per_mw
 
     def paying(self, kind: str, method: str) -> BoolArray:
         return np.asarray((self.kind == kind) & (self.bills[method].mw > 0))
@@ -165,6 +172,11 @@ class View:
         """By bill. Empty where there is none."""
         study = self.results.record["study"]
         return zones_of(self.network, self.kind, self.id, self.bus, study["methods"])
+
+    def bills_of(self, rows: pd.DataFrame) -> Any:
+        """The bill that each row is about."""
+        keys = zip(*(text_column(rows, name) for name in ("kind", "user", "period")), strict=True)
+        return np.array([self._position[key] for key in keys])
 
     def rows_of(self, table: pd.DataFrame | None) -> pd.DataFrame | None:
         """Those of this case, if there are any."""

@@ -100,6 +100,7 @@ class Tracing(TableFormat, Allocator):
             "Power is followed through the grid, as water is through pipes: what reaches a"
             " substation leaves it mixed in the same proportions. The generators that feed a line"
             f" and the loads that it serves share {cost}, each by its part of the flow."
+            + (" The flows are measured ones." if self.flows else "")
         )
 
     def needs_reactances(self) -> bool:

@@ -106,8 +106,9 @@ def compare(
     from gridtariff.cli.changes import show_changes
 
     with reporting():
-        table = gridtariff.compare(old, new, old_case=old_case, new_case=new_case, out=out)
-    show_changes(table)
+        before, after = map(gridtariff.read_results, (old, new))
+        table = gridtariff.compare(before, after, old_case=old_case, new_case=new_case, out=out)
+    show_changes(table, after.record["study"]["tariff"]["currency"])
     cases = f" --case {shlex.quote(new_case)}" if new_case else ""
     cases += f" --old-case {shlex.quote(old_case or 'base')}" if old_case or new_case else ""
     say(f"\nEvery user is in {out / 'changes.csv'}. For the branches behind one's location:")

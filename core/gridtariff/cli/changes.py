@@ -18,11 +18,11 @@ MEANINGS = {
 }
 
 
-def show_changes(table: pd.DataFrame) -> None:
+def show_changes(table: pd.DataFrame, currency: str) -> None:
     """Each side's sums, and then the largest changes under the method that moves the most."""
     keys = (["case"] if table["case"].nunique() > 1 else []) + ["method", "kind"]
     sums = table.groupby(keys, sort=False)[["old_charge", *PARTS, "new_charge"]].sum()
-    say("Each side's charges, in money a year:\n")
+    say(f"Each side's charges, in {currency} a year:\n")
     _show(sums.reset_index(), keys)
     parts = [rows for _, rows in table.groupby(["case", "method"], sort=False)]
     first = max(parts, key=lambda rows: round(rows["location"].abs().sum()))

@@ -36,11 +36,13 @@ def _paragraph(text: str, indent: str = "") -> None:
 
 
 def _currency(results: Results) -> str:
-    return str(results.record["study"]["tariff"]["currency"])
+    """To follow a number. A study that names none has `money`, which says nothing there."""
+    currency = results.record["study"]["tariff"]["currency"]
+    return "" if currency == "money" else f" {currency}"
 
 
 def _headline(results: Results, first: pd.DataFrame) -> str:
-    row = first.iloc[0]
+    row, currency = first.iloc[0], results.record["study"]["tariff"]["currency"]
     bills = results.tariffs
     bills = bills[(bills["case"] == row["case"]) & (bills["method"] == row["method"])]
     counts = bills[bills["mw"] > 0].drop_duplicates(["user", "kind"])["kind"].value_counts()
@@ -49,15 +51,23 @@ def _headline(results: Results, first: pd.DataFrame) -> str:
     )
     means = {kind: row[f"{kind}_mean"] for kind in KINDS if pd.notna(row.get(f"{kind}_mean"))}
     cells = numbers(np.array(list(means.values())))
-    mean = " and ".join(f"{cell} for {kind}s" for kind, cell in zip(means, cells, strict=True))
+    periods = bills.groupby("kind")["period"].nunique() if _has_periods(bills) else {}
+    mean = " and ".join(
+        f"{cell} for {kind}s" + (" in each billing period" if periods.get(kind, 1) > 1 else "")
+        for kind, cell in zip(means, cells, strict=True)
+    )
     where = [f"in the case {row['case']}"] if results.summary["case"].nunique() > 1 else []
     if any(_differ(first[name]) for name in ("collected", *(f"{kind}_mean" for kind in means))):
         where.append(f"under {results.names[row['method']]}")
     return (
         f"{who} pay {numbers(first['collected'].head(1))[0]}"
-        f" {_currency(results)} a year{''.join(f' {text}' for text in where)}."
-        f" The mean tariff is {mean}, in {_currency(results)} {results.unit.words}."
+        f"{_currency(results)} a year{''.join(f' {text}' for text in where)}."
+        f" The mean tariff is {mean}, in {currency} {results.unit.words}."
     )
+
+
+def _has_periods(bills: pd.DataFrame) -> bool:
+    return "period" in bills.select_dtypes(exclude="number")
 
 
 def _differ(values: pd.Series[float]) -> bool:
@@ -114,7 +124,7 @@ def _show_plans(results: Results) -> None:
         rows = plan[plan["case"] == case]
         when = " in period {}" if rows["period"].nunique() > 1 else ""
         built = [f"{r.circuits} x {r.candidate}{when.format(r.period)}" for r in rows.itertuples()]
-        cost = f"{rows['investment'].sum():,.0f} {_currency(results)}"
+        cost = f"{rows['investment'].sum():,.0f}{_currency(results)}"
         what = f"builds {listing(built, 8)}, for {cost}" if built else "builds nothing"
         lines.append(f"The plan of {results.names[method]}{f' in {case}' * several} {what}.")
     if lines:

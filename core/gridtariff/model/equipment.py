@@ -39,10 +39,14 @@ class Buses(Table):
         default=None, converter=numbers, metadata=column("number", "Voltage level.", minimum=0)
     )
     x: FloatArray = field(
-        default=None, converter=numbers, metadata=column("number", "Easting.", unit="any")
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Easting, or longitude.", unit="any"),
     )
     y: FloatArray = field(
-        default=None, converter=numbers, metadata=column("number", "Northing.", unit="any")
+        default=None,
+        converter=numbers,
+        metadata=column("number", "Northing, or latitude.", unit="any"),
     )
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from gridtariff.registry import Registry
 from gridtariff.results.results import Results
 from gridtariff.results.stored import read_record, read_tables
 from gridtariff.study.config import CheckedStudy, load_study
-from gridtariff.study.editing import Study
+from gridtariff.study.editing import Study, relative_to, snapshot
+from gridtariff.study.source import moved_source
 
 
 @attrs.define
@@ -51,22 +53,32 @@ class RunSource:
         return [(place / name).resolve() for place in self._places() for name in names]
 
     def _stored(self) -> Path | Study:
-        """The record's paths start at the working folder of its run, which is often above it."""
+        """Its file, or if that has been edited, the keys that were recorded.
+
+        The record's paths start at the working folder of its run, which is often above it.
+        """
         inputs = [entry["file"] for entry in self.record["inputs"]]
         places = self._places()
         if inputs and inputs[0].endswith(".toml"):
-            written, digest = Path(inputs[0]), self.record["inputs"][0]["sha256"]
+            written, digest = Path(inputs.pop(0)), self.record["inputs"][0]["sha256"]
             files = [place / name for name in (written, written.name) for place in places]
             if same := [e["file"] for e in hash_inputs(files) if e["sha256"] == digest]:
                 return Path(same[0])
-            cause = f"their study, {written}, has changed or is not here"
-        else:
-            home = next((p for p in places if all((p / name).exists() for name in inputs)), None)
-            if home and not self.record["study"]["network"]["source"].startswith("<"):
-                return Study(self.record["study"], home / self.record.get("folder", ""))
-            cause = "their study was made in Python, of objects or files that are not here"
-        fix = "run the study again, or give it in place of the results"
-        raise InputError(Problem(f"results hold no networks, and {cause}", fix, file=str(self.out)))
+        home = next((p for p in places if all((p / name).exists() for name in inputs)), None)
+        keys = snapshot(self.record["study"])
+        networks = [table["network"] for table in (keys, *keys["cases"]) if "network" in table]
+        if home is None or any(network["source"].startswith("<") for network in networks):
+            cause = "results hold no networks, and theirs was made in Python or is not here"
+            fix = "put their inputs back, or give the study in place of the results"
+            raise InputError(Problem(cause, fix, file=str(self.out)))
+        # Only the sources are recorded as they were written, from the study's folder.
+        folder = home / self.record.get("folder", "")
+        for network, key in product(networks, ("source", "fallback")):
+            if network.get(key):
+                network[key] = moved_source(
+                    network[key], folder, partial(relative_to, home, folder)
+                )
+        return Study(keys, home)
 
 
 class _Networks(Mapping[str, Network]):
@@ -92,7 +104,7 @@ class _Networks(Mapping[str, Network]):
 def read_results(folder: str | os.PathLike[str]) -> Results:
     """The results that a run wrote, with this release or an earlier one.
 
-    Their `networks`, the map and `explain` need the study and its inputs as they were.
+    Their `networks`, the map and `explain` need the study's inputs as they were.
     """
     folder = Path(folder)
     record, registry = read_record(folder), Registry()

@@ -51,6 +51,15 @@ class CaseEdits:
         False, help="Scale the costs so that the revenue stays that of the case it starts from."
     )
 
+    def costed(self) -> frozenset[tuple[str, str]]:
+        """The table and id of each row that it gives an `annual_cost`."""
+        return frozenset(
+            (name, str(row["id"]))
+            for name, edits in (("branches", self.branches), ("links", self.links))
+            for row in (*edits.add, *edits.change)
+            if {"id", "annual_cost"} <= row.keys()
+        )
+
     def apply(self, doc: Document, key: Key, network: Network) -> Network | None:
         """The edited network, or None if `doc` has gained the problems that prevent it."""
         before = len(doc.problems)

@@ -8,15 +8,21 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 from gridtariff.model.errors import InputError, Problem, suggest
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import Scenario
 from gridtariff.pricing.costs import Costs, scaled_costs, total_cost
 from gridtariff.study.case_edits import CaseEdits
-from gridtariff.study.case_inputs import OWN_KEYS, CaseReader, Inputs
+from gridtariff.study.case_inputs import OWN_KEYS, CaseReader, Inputs, cost_keys
 from gridtariff.study.document import Document, Key
-from gridtariff.study.idle_edits import cost_in_other_units, edits_out_of_service, half_edits
+from gridtariff.study.idle_edits import (
+    cost_in_other_units,
+    edits_out_of_service,
+    half_edits,
+    scaled_by_earlier_cases,
+)
 from gridtariff.study.reduction import Reduced
 from gridtariff.study.sections import as_list, build, distinct
 from gridtariff.study.values import plain
@@ -86,7 +92,7 @@ def load_cases(
     `of_files` are for a case's own network, and not for edits.
     """
     doc = reader.doc
-    start = _costed(doc, base.network, base.costs, checks)
+    start = _costed(doc, base, checks)
     if start is None:
         return ()
     network, revenue = start.priced(base.costs)
@@ -98,34 +104,50 @@ def load_cases(
                 (*key, "after"), f"no earlier case is '{edits.after}'", suggest(edits.after, known)
             )
         known.append(edits.name)
-        if edits.after not in made:
-            continue
-        parent, editable = made[edits.after]
-        inputs = reader.inputs(key, edits, own, parent.inputs)
-        if inputs is None:
-            continue
-        if own.keys() & {"network", "costs"}:
-            scope = doc.within(key, edits.name, inputs.written)
-            every = [*checks, *of_files] if "network" in own else checks
-            start, warnings = _costed(scope, inputs.network, inputs.costs, every), scope.warnings
-        else:
-            start, warnings = _edited(reader, key, edits, editable, inputs.costs, checks)
-        if start is None:
-            continue
-        if edits.keep_revenue:
-            start = attrs.evolve(start, scale=1.0)
-            start = attrs.evolve(start, scale=parent.revenue / start.priced(inputs.costs)[1])
-        start = attrs.evolve(start, scale=start.scale * edits.cost_scale)
-        if "network" not in own:
-            warnings += edits_out_of_service(edits, parent.inputs.network, inputs.network)
-        said = (*inputs.warnings, *half_edits(edits, inputs.network), *warnings)
-        grid = CaseGrid(edits.name, *start.priced(inputs.costs), inputs, edits, said)
-        made[edits.name] = grid, start
+        if edits.after in made and (
+            case := _case(reader, key, edits, own, *made[edits.after], checks, of_files)
+        ):
+            made[edits.name] = case
     return tuple(grid for grid, _ in made.values())
 
 
-def _costed(doc: Document, network: Network, costs: Costs, checks: Checks) -> _Editable | None:
+def _case(
+    reader: CaseReader,
+    key: Key,
+    edits: CaseEdits,
+    own: Mapping[str, Any],
+    parent: CaseGrid,
+    editable: _Editable,
+    checks: Checks,
+    of_files: Checks,
+) -> tuple[CaseGrid, _Editable] | None:
+    inputs = reader.inputs(key, edits, own, parent.inputs)
+    if inputs is None:
+        return None
+    if own.keys() & {"network", "costs"}:
+        scope = reader.doc.within(key, edits.name, inputs.written)
+        start = _costed(scope, inputs, [*checks, *of_files] if "network" in own else checks)
+        warnings = scope.warnings
+    else:
+        start, warnings = _edited(reader, key, edits, editable, inputs.costs, checks)
+    if start is None:
+        return None
+
+    scale = 1.0
+    if "network" not in own:
+        scale = 1.0 if cost_keys(own) & {"rule", "total", "file"} else editable.scale
+        warnings += scaled_by_earlier_cases(edits, scale)
+        warnings += edits_out_of_service(edits, parent.inputs.network, inputs.network)
+    if edits.keep_revenue:
+        scale = parent.revenue / attrs.evolve(start, scale=1.0).priced(inputs.costs)[1]
+    start = attrs.evolve(start, scale=scale * edits.cost_scale)
+    said = (*inputs.warnings, *half_edits(edits, inputs.network), *warnings)
+    return CaseGrid(edits.name, *start.priced(inputs.costs), inputs, edits, said), start
+
+
+def _costed(doc: Document, inputs: Inputs, checks: Checks) -> _Editable | None:
     """A network with costs of its own. None if it has problems."""
+    network, costs = inputs.network, inputs.costs
     before, unplaced, complete = len(doc.problems), 0.0, network
     if doc.network_is_draft and (costs.file or costs.standard or costs.unpriced == "zero"):
         check_network(doc, network, checks)  # the costs cannot be joined to it
@@ -133,6 +155,7 @@ def _costed(doc: Document, network: Network, costs: Costs, checks: Checks) -> _E
     if not doc.network_is_draft:
         with doc.collecting(("costs",)):
             network, unplaced, warnings = costs.with_register(network)
+            network = _with_edited_costs(network, inputs)
             complete = costs.completed(network)
             doc.warnings += [*warnings, *costs.free_assets(network), *costs.warnings(complete)]
     joined: Checks = [(("costs",), costs.check)] if len(doc.problems) == before else []
@@ -141,6 +164,18 @@ def _costed(doc: Document, network: Network, costs: Costs, checks: Checks) -> _E
         return None
     rate = costs.money_per_unit(complete, unplaced)
     return _Editable(costs.own_costs(network, rate), rate, unplaced * rate)
+
+
+def _with_edited_costs(joined: Network, inputs: Inputs) -> Network:
+    """A cost that an edit gives comes after the register, and so stays."""
+    tables = {}
+    for name in {name for name, _ in inputs.costed}:
+        table, given = joined.tables[name], inputs.network.tables[name].cells("annual_cost")
+        is_given = [(name, row) in inputs.costed for row in table.id]
+        tables[name] = table.replace(
+            annual_cost=np.where(is_given, given, table.cells("annual_cost"))
+        )
+    return joined.replace(**tables) if tables else joined
 
 
 def _edited(

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from gridtariff.model.arrays import is_frame
-from gridtariff.model.errors import listing
+from gridtariff.model.errors import Problem, listing
 from gridtariff.model.extra import ExtraColumns
 from gridtariff.model.network import Network
 from gridtariff.model.scenario import profiles_of
@@ -19,6 +19,12 @@ from gridtariff.study.case_edits import CaseEdits
 from gridtariff.study.document import Document, Key
 from gridtariff.study.growth import grown_network, grown_year
 from gridtariff.study.implied import with_implied_keys
+from gridtariff.study.inherited import (
+    on_a_lost_series,
+    on_inherited_costs,
+    on_lost_profiles,
+    on_the_inherited_year,
+)
 from gridtariff.study.reduction import Reduced
 from gridtariff.study.scenarios import load_scenarios
 from gridtariff.study.sections import build
@@ -35,12 +41,15 @@ class Inputs:
     """As it was read, grown and edited, and before `costs` have their say."""
     costs: Costs
     year: Reduced
+    ungrown_year: Reduced
     profiled: Network
     """The network that the year was made for."""
     written: Mapping[str, Any]
     """The keys that give these, without those that the network implies."""
     resolved: Mapping[str, Any] = attrs.field(factory=dict)
     """The case's own keys, with their defaults."""
+    costed: frozenset[tuple[str, str]] = frozenset()
+    """The table and id of each row whose cost an edit gave, after the last register."""
     warnings: tuple[str, ...] = ()
 
 
@@ -60,52 +69,43 @@ class CaseReader:
         """`own` has those of `OWN_KEYS` that the case gives. None if `doc` has gained problems."""
         before, written = len(self.doc.problems), _overlaid(parent.written, own)
         doc = self.doc.within(key, edits.name, written)
-        network, year, profiled = parent.network, parent.year, parent.profiled
-        resolved: dict[str, Any] = {}
-        if "network" in own:
-            inherited = written["network"].keys() - _as_keys(own["network"]).keys()
-            read, resolved["network"] = load_network(doc, self.registry, self.columns, inherited)
-            if read is None or len(doc.problems) > before:
-                return None
-            network = read
-            doc.warnings += network.warnings
-            self._check_implied(doc, network)
-        doc.data = with_implied_keys(written, network.study_keys)
-        is_inherited = not own.keys() & {"scenarios", "profiles"}
-        if is_inherited and "reduction" in own:
-            doc.fail(
-                ("reduction",), "the case has no profiles of its own", "add them, or remove it"
-            )
-        elif is_inherited and "network" in own and _lists_a_year(written):
-            doc.add(("network",), (p for s in year.scenarios[:200] for p in s.check(network)))
-            doc.warnings += _on_the_inherited_year(year, network, edits.after)
-        elif is_inherited and "network" in own:
-            year, profiled = _year(doc, network)[0], network
-            doc.warnings += _on_a_lost_series(parent.network, network, edits.after)
+        kept = attrs.evolve(parent, written=written, resolved={})
+        start = self._on_its_own_network(doc, kept, own, edits) if "network" in own else kept
+        if start is None:
+            return None
+        doc.data = with_implied_keys(written, start.network.study_keys)
+        network = edits.apply(self.doc, key, self.grown(start.network, edits))
+        if network is None:
+            return None
+        year = grown_year(start.year, start.network, edits.load_scale)
+        inputs = attrs.evolve(start, network=network, year=year)
+        inputs = _with_its_own_costs(doc, _in_its_own_year(doc, inputs, own, edits), own, edits)
+        is_sound = len(doc.problems) == before
+        return attrs.evolve(inputs, warnings=tuple(doc.warnings)) if is_sound else None
 
-        year = grown_year(year, network, edits.load_scale)
-        edited = edits.apply(self.doc, key, self.grown(network, edits))
-        if edited is None:
+    def _on_its_own_network(
+        self, doc: Document, parent: Inputs, own: Mapping[str, Any], edits: CaseEdits
+    ) -> Inputs | None:
+        before = len(doc.problems)
+        inherited = parent.written["network"].keys() - _as_keys(own["network"]).keys()
+        network, keys = load_network(doc, self.registry, self.columns, inherited)
+        if network is None or len(doc.problems) > before:
             return None
-        if not is_inherited:
-            (year, keys), profiled = _year(doc, edited), edited
-            resolved |= keys
-            doc.warnings += _on_lost_profiles(parent.year, year, edits.after)
-        costs: Costs | None = parent.costs
-        if own.keys() & {"network", "costs"}:
-            costs = build(doc, ("costs",), Costs, doc.data.get("costs", {}))
-            resolved["costs"] = plain(costs)
-            doc.warnings += _on_inherited_costs(costs, own, edits)
-        if costs is None or len(doc.problems) > before:
-            return None
-        return Inputs(
-            network=edited,
-            costs=costs,
-            year=year,
-            profiled=profiled,
-            written=written,
-            resolved=resolved,
-            warnings=tuple(doc.warnings),
+        doc.warnings += network.warnings
+        self._check_implied(doc, network)
+        doc.data = with_implied_keys(doc.data, network.study_keys)
+        year, profiled = parent.ungrown_year, parent.profiled
+        if own.keys() & {"scenarios", "profiles"}:
+            pass  # they are read once the network is edited
+        elif _lists_a_year(parent.written):
+            doc.add(("network",), _unknown_ids(year, network))
+            doc.warnings += on_the_inherited_year(year, network, edits.after)
+        else:
+            year, profiled = _year(doc, network)[0], network
+            doc.warnings += on_a_lost_series(parent.network, network, edits.after)
+        years: dict[str, Any] = {"year": year, "ungrown_year": year, "profiled": profiled}
+        return attrs.evolve(
+            parent, network=network, resolved={"network": keys}, costed=frozenset(), **years
         )
 
     def _check_implied(self, doc: Document, network: Network) -> None:
@@ -118,6 +118,49 @@ class CaseReader:
                 f"this network implies other keys of {other} than the study has",
                 "run it as a study of its own, and set the two side by side: gridtariff compare",
             )
+
+
+def _in_its_own_year(
+    doc: Document, inputs: Inputs, own: Mapping[str, Any], edits: CaseEdits
+) -> Inputs:
+    if not own.keys() & {"scenarios", "profiles"}:
+        if "reduction" in own:
+            doc.fail(
+                ("reduction",), "the case has no profiles of its own", "add them, or remove it"
+            )
+        return inputs
+    year, keys = _year(doc, inputs.network)
+    doc.warnings += on_lost_profiles(inputs.year, year, edits.after)
+    years: dict[str, Any] = {"year": year, "ungrown_year": year, "profiled": inputs.network}
+    return attrs.evolve(inputs, resolved={**inputs.resolved, **keys}, **years)
+
+
+def _with_its_own_costs(
+    doc: Document, inputs: Inputs, own: Mapping[str, Any], edits: CaseEdits
+) -> Inputs:
+    given = cost_keys(own)
+    costed = edits.costed() | (frozenset() if "file" in given else inputs.costed)
+    if not own.keys() & {"network", "costs"}:
+        return attrs.evolve(inputs, costed=costed)
+    costs = build(doc, ("costs",), Costs, doc.data.get("costs", {})) or inputs.costs
+    if costs.total and "total" in given and edits.keep_revenue:
+        doc.fail(("keep_revenue",), "the case has a total of its own too", "remove one of the two")
+    doc.warnings += on_inherited_costs(costs, given, edits, is_new_grid="network" in own)
+    keys = {name: value for name, value in plain(costs).items() if name in given}
+    resolved = {**inputs.resolved, "costs": keys} if "costs" in own else inputs.resolved
+    return attrs.evolve(inputs, costs=costs, costed=costed, resolved=resolved)
+
+
+def cost_keys(own: Mapping[str, Any]) -> set[str]:
+    """Those that the case gives itself. An object, or a DataFrame for a register, replaces all."""
+    given = own.get("costs", {})
+    return set(given if isinstance(given, Mapping) else attrs.fields_dict(Costs))
+
+
+def _unknown_ids(year: Reduced, network: Network) -> Iterator[Problem]:
+    """The rows of a profile name no user themselves."""
+    listed = (scenario for scenario in year.scenarios if not profiles_of(scenario))
+    return (problem for scenario in listed for problem in scenario.check(network))
 
 
 def _as_keys(network: Any) -> dict[str, Any]:
@@ -161,45 +204,3 @@ def _year(doc: Document, network: Network) -> tuple[Reduced, dict[str, Any]]:
     year, keys = load_scenarios(doc, network)
     doc.warnings += year.warnings
     return year, keys
-
-
-def _on_the_inherited_year(year: Reduced, network: Network, parent: str) -> Iterator[str]:
-    if network.series:
-        yield f"the scenarios of case '{parent}' take the place of the network's time series"
-    if fixed := listing(sorted({name for s in year.scenarios for name in s.load_mw})):
-        yield (
-            f"the scenarios of case '{parent}' give the demand of {fixed}, whatever its network"
-            " says; give it scenarios of its own"
-        )
-    if year.scenarios and profiles_of(year.scenarios[0]):
-        yield f"it has the profiles of case '{parent}', in proportion to its own network's MW"
-
-
-def _on_a_lost_series(old: Network, new: Network, parent: str) -> Iterator[str]:
-    if old.series and not new.series:
-        yield f"its network has no time series, unlike that of '{parent}', so it has one scenario"
-
-
-def _on_lost_profiles(old: Reduced, new: Reduced, parent: str) -> Iterator[str]:
-    before, after = ({p.of for s in y.scenarios[:1] for p in profiles_of(s)} for y in (old, new))
-    if lost := listing(sorted(before - after)):
-        yield f"it has no profile of {lost}, as case '{parent}' has: its own year replaces all"
-
-
-def _on_inherited_costs(
-    costs: Costs | None, own: Mapping[str, Any], edits: CaseEdits
-) -> Iterator[str]:
-    given = own.get("costs", {})
-    if costs is None or not isinstance(given, Mapping):
-        return
-    is_chosen = "total" in given or edits.keep_revenue or edits.cost_scale != 1
-    if costs.total and not is_chosen:
-        yield (
-            f"it recovers the inherited total of {costs.total:,.2f} whatever its assets cost; give"
-            " it costs.total for another"
-        )
-    if costs.file and "network" in own and "file" not in given:
-        yield (
-            f"its costs are those of the inherited register {costs.file.name}; give it costs.file"
-            " for another"
-        )

@@ -162,7 +162,14 @@ def check_study(doc: Document) -> CheckedStudy:
     listed, checks = list_cases(doc), _checks(dispatch, methods, columns)
     grids: tuple[CaseGrid, ...] = ()
     if network and costs and costs_are_sound:
-        base = Inputs(network=network, costs=costs, year=year, profiled=network, written=written)
+        base = Inputs(
+            network=network,
+            costs=costs,
+            year=year,
+            ungrown_year=year,
+            profiled=network,
+            written=written,
+        )
         # The keys that a network implies may name further columns.
         reader = CaseReader(
             doc, registry, merged([columns, declared_columns(doc, tariff, dispatch, methods)])

@@ -85,7 +85,8 @@ def relative_to(folder: Path, start: Path, written: str) -> str:
     old, new = start.resolve(), folder.resolve()
     if old == new or Path(written).is_absolute():
         return written
-    path = (old / written).parent.resolve() / Path(written).name
+    path = old / written
+    path = path.resolve() if path.name == ".." else path.parent.resolve() / path.name
     try:
         return Path(os.path.relpath(path, new)).as_posix()
     except ValueError:  # on another drive

@@ -86,6 +86,15 @@ def cost_in_other_units(
             )
 
 
+def scaled_by_earlier_cases(edits: CaseEdits, scale: float) -> Iterator[str]:
+    rows = [row for own in (edits.branches, edits.links) for row in (*own.add, *own.change)]
+    if abs(scale - 1) > 1e-9 and not edits.keep_revenue and any(r.get("annual_cost") for r in rows):
+        yield (
+            f"each annual_cost that it gives is multiplied by {scale:.6g} too, from the cost_scale"
+            " or keep_revenue of the cases that it comes after"
+        )
+
+
 def overridden_edits(
     edits: CaseEdits, scenarios: Sequence[Scenario], *, given: bool
 ) -> Iterator[str]:

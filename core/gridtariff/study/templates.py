@@ -68,10 +68,9 @@ def _fitted(template: str, source: str, folder: Path) -> str:
         raise next(fault for fault in faults.values() if fault)
     for number, fault in faults.items():
         if fault:
-            problem = fault.problems[0]
-            paragraphs[number] = _commented(
-                paragraphs[number], f"Left out: {problem.cause}. To use it, {problem.fix}."
-            )
+            why = f"{fault.problems[0].cause}. To use it, {fault.problems[0].fix}"
+            paragraphs[number] = _commented(paragraphs[number], f"Left out: {why}.")
+            warn(f"a method is commented out: {why}", StudyWarning, stacklevel=3)
     text = "\n\n".join(paragraphs)
     if total := tomli.loads(text).get("costs", {}).get("total"):
         warn(
@@ -88,7 +87,9 @@ def _unless_its_own(paragraph: str, network: Network) -> str:
     heading = re.search(r"^\[+(\w+)\]", paragraph, re.MULTILINE)
     name, implied = heading[1] if heading else "", network.study_keys
     has_costs = (network.branches.annual_cost > 0).any()
-    if name == "costs" and has_costs and implied.get(name, {}).get("relative"):
+    if has_costs and not implied.get("costs", {}).get("relative"):
+        paragraph = re.sub(r"\n# costs\.total = .*", "", paragraph)  # of a case
+    elif has_costs and name == "costs":
         return re.sub(r"^rule = .*\n", "", paragraph, flags=re.MULTILINE)
     brings = {"costs": has_costs, "scenarios": network.series is not None}
     if brings.get(name) or name in implied:

@@ -21,12 +21,16 @@ def words_of(study: CheckedStudy) -> dict[str, dict[str, Any]]:
         method.name: {
             "name": name,
             "text": _text(method.allocator),
-            "dispatch": _text(study.rule_of(method)),
+            "dispatch": "" if _runs_the_grid_itself(method) else _text(study.rule_of(method)),
             "adjustments": {step.name: _text(step) for step in method.adjustments},
             "needs": method.needs(),
         }
         for method, name in zip(study.methods, _names(study.methods), strict=True)
     }
+
+
+def _runs_the_grid_itself(method: Method) -> bool:
+    return method.allocator.instance.whole_tariff or method.allocator.instance.plans_network
 
 
 def _text(choice: Choice[Any]) -> str:

@@ -50,7 +50,7 @@ class Atlas:
             data += [*self._other_buses(buses), self._buses(buses, mw, tariff, scale)]
         title = f"{kind.capitalize()} tariffs under {view.names[method]}"
         note = " ".join([scale.in_words(), *self._notes(width, by_zone)])
-        return Figure(title, view.per_mw, f"Case {view.case}", data, self._layout(), note)
+        return Figure(title, view.per_mw_of(kind), f"Case {view.case}", data, self._layout(), note)
 
     def _notes(self, width: Width, by_zone: FloatArray) -> Iterator[str]:
         tariffs = zip(self.zones.outlines, by_zone, strict=True)

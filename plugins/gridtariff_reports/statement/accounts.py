@@ -63,7 +63,7 @@ def _changes(years: Years, exact: Any) -> Iterator[Row]:
         if not (new or old):
             continue
         parts = {part: rounded(each[part], years.rounding.charge) for part in PARTS}
-        status = "" if new and old else " (new)" if new else " (gone)"
+        status = {"stays": "", "comes": " (new)", "goes": " (gone)"}[each["status"]]
         yield {
             "user": with_name(each["user"], (new or old)[0].name) + status,
             "side": each["kind"].capitalize(),

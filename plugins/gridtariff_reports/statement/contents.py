@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from gridtariff import Results, StudyWarning, compare, read_results
+from gridtariff import InputError, Network, Results, StudyWarning, compare, read_results
 from gridtariff_reports.statement import accounts, schedules
 from gridtariff_reports.statement.bills import MW_DECIMALS, Bill, Rounding, bills_of
 from gridtariff_reports.statement.options import Options
 from gridtariff_reports.statement.table import Table, Years
-from gridtariff_reports.text import counted
+from gridtariff_reports.text import counted, joined
 from gridtariff_reports.view import KINDS, View
 from gridtariff_reports.words import assumptions, method_text
 from gridtariff_reports.zones import zone_steps, zones_of
@@ -84,12 +85,12 @@ def _rows(results: Results, case: str, method: str) -> Any:
 def _chapter(options: Options, view: View, method: str, last: _LastYear | None) -> Chapter:
     rows, unit = _rows(view.results, view.case, method), view.results.unit
     rounding = Rounding.suiting(rows, unit.per_mw_year, options.decimals, options.charge_decimals)
-    bills = _in_zones(options, view, method, bills_of(rows, rounding))
+    bills = _in_zones(view.network, _keys(view, method), options, bills_of(rows, rounding))
     bills = bills if options.zones else _in_groups(view, method, bills)
     before = None
     if last:
         old = bills_of(_rows(last.results, last.case, method), rounding)
-        before = _as_this_year(_in_zones(options, view, method, old), bills)
+        before = _as_this_year(_in_old_zones(options, view, method, old, last), bills)
     years = Years(
         bills=bills,
         last_bills=before,
@@ -122,12 +123,27 @@ def _keys(view: View, method: str) -> list[dict[str, Any]]:
     return [each for each in view.results.record["study"]["methods"] if each["name"] == method]
 
 
-def _in_zones(options: Options, view: View, method: str, bills: list[Bill]) -> list[Bill]:
+def _in_zones(
+    network: Network, keys: list[dict[str, Any]], options: Options, bills: list[Bill]
+) -> list[Bill]:
     kind, user, bus = (
         np.array([getattr(b, n) for b in bills], object) for n in ("kind", "user", "bus")
     )
-    zones = zones_of(view.network, kind, user, bus, _keys(view, method), options.zones)
+    zones = zones_of(network, kind, user, bus, keys, options.zones)
     return [attrs.evolve(bill, zone=zone) for bill, zone in zip(bills, zones, strict=True)]
+
+
+def _in_old_zones(
+    options: Options, view: View, method: str, old: list[Bill], last: _LastYear
+) -> list[Bill]:
+    """As this year's grid has them. Where it no longer says, as last year's did."""
+    keys = _keys(view, method)
+    bills = _in_zones(view.network, keys, options, old)
+    if not all(bill.zone for bill in bills):
+        with suppress(InputError):  # a folder's inputs may be gone
+            then = _in_zones(last.results.networks[last.case], keys, options, old)
+            return [now if now.zone else own for now, own in zip(bills, then, strict=True)]
+    return bills
 
 
 def _in_groups(view: View, method: str, bills: list[Bill]) -> list[Bill]:
@@ -169,4 +185,11 @@ def _on_the_figures(years: Years, rows: Any, last: _LastYear | None) -> Iterator
             "Last year's figures are computed and rounded as this year's are. A user counts for the"
             " zone and the company that it has now."
         )
+        zones = {(bill.kind, bill.zone) for bill in years.bills}
+        if outside := joined(
+            sorted({b.user for b in years.last_bills or () if (b.kind, b.zone) not in zones})
+        ):
+            yield (
+                f"Last year's tariffs by zone leave out those in no zone of this year's: {outside}."
+            )
         yield from (f"Against last year: {text}." for text in last.doubts)

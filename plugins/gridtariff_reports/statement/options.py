@@ -22,7 +22,7 @@ class Options:
         None, help="The folder of last year's results. By default they are a case of this study."
     )
     previous_case: str | None = option(
-        None, help="Last year's case. By default `base` of the folder, or else the case's `after`."
+        None, help="Last year's case. By default the case's `after`, or the folder's only one."
     )
     decimals: int | None = option(
         None,

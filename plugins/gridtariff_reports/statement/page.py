@@ -13,6 +13,7 @@ from gridtariff_reports.statement.bills import rounded
 from gridtariff_reports.statement.contents import Chapter, Contents
 from gridtariff_reports.statement.table import Field, Table
 from gridtariff_reports.templates import render
+from gridtariff_reports.text import in_currency
 
 UPRIGHT_CHARACTERS = 104  # a wider table turns the paper
 LONG_WORD = re.compile(r"\S{23}")
@@ -91,9 +92,9 @@ class Typesetter:
     def summary(self, chapter: Chapter) -> str:
         table = chapter.tables["reconciliation"]
         money = {row["key"]: self.spelt(row["money"], table.fields[1]) for row in table.rows}
+        revenue = in_currency(money["revenue"], chapter.years.currency)
         sentences = [
-            f"These tariffs are set by {chapter.name}, to recover {money['revenue']}"
-            f" {chapter.years.currency} a year.",
+            f"These tariffs are set by {chapter.name}, to recover {revenue} a year.",
             f"Generators pay {money['generator']}, and loads {money['load']}.",
         ]
         share = chapter.tables["sides"].totals["share"] if "sides" in chapter.tables else None

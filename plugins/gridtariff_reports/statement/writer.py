@@ -20,6 +20,7 @@ from gridtariff import (
     suggest,
 )
 from gridtariff_reports.statement.options import Options
+from gridtariff_reports.zones import OF_SIDE
 
 MOST_METHODS = 12
 
@@ -29,8 +30,10 @@ class Statement(Options, Writer):
     """The rounded tariffs by zone, user and company, with the change on last year."""
 
     def extra_columns(self) -> ExtraColumns:
-        zones = Column("id", "each bus's zone", required=True)
-        return {"buses": {self.zones: zones}} if self.zones else {}
+        if self.zones:
+            return {"buses": {self.zones: Column("id", "each bus's zone", required=True)}}
+        own = {f"{side}s": {name: Column("id")} for side, name in OF_SIDE.items()}
+        return {"buses": dict.fromkeys(OF_SIDE.values(), Column("id")), **own}
 
     def check_study(self, study: Mapping[str, Any]) -> Iterator[Problem]:
         methods = [method["name"] for method in study["methods"]]
@@ -49,6 +52,9 @@ class Statement(Options, Writer):
         assert self.previous
         old = read_results(self.previous)
         case, cases = self.previous_case or "base", old.summary["case"]
+        if self.previous_case is None and cases.nunique() > 1:
+            cause = f"last year's results have several cases: {listing(dict.fromkeys(cases))}"
+            yield Problem(cause, 'name the one that was published, with previous_case = "..."')
         yield from _unknown("last year's results have no case", case, list(dict.fromkeys(cases)))
         had = list(old.summary.loc[cases == case, "method"])
         if had and (new := listing(f"'{name}'" for name in methods if name not in had)):

@@ -150,6 +150,22 @@ def test_explain_takes_two_folders(cli):
     assert (refused.exit_code, "this folder holds a run" in refused.stderr) == (2, True)
 
 
+def test_a_folder_is_still_explained_once_its_study_is_edited(cli):
+    Path("in").mkdir()
+    for name, costs in (("a", [2000, 2000]), ("b", [2000, 4000])):
+        gt.convert(chain(60, 40, costs), f"in/{name}")
+    Path("in/load.csv").write_text("hours,all\n8760,1\n")
+    Path("in/study.toml").write_text(
+        'network.source = "a"\nmethods = [{use = "tracing"}]\nwriters = []\n'
+        'profiles = [{file = "load.csv", unit = "pu"}]\ncases = [{name = "b", network = "b"}]'
+    )
+    assert cli("run", "in/study.toml", "--out", "out").exit_code == 0
+    Path("in/study.toml").write_text("next year's")
+    assert gt.explain("out", "D3", case="b", old_case="base")["charge"].sum() == pytest.approx(1000)
+    Path("in/load.csv").write_text("hours,all\n8760,0.5\n")
+    assert "these inputs have changed" in cli("explain", "out", "D3").stderr
+
+
 def test_what_differs_between_the_studies_is_said():
     grid = chain(60, 40, [2000, 2000])
     old = run(grid, "tracing", "ebe", tariff={"currency": "EUR"})

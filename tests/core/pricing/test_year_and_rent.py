@@ -158,7 +158,7 @@ def test_methods_that_collect_different_sums_say_so(tmp_path):
     results = run(congested(), *METHODS[:3], dispatch=OPF)
     found = warning(results, "the methods collect different sums")
     assert "(12,000,000.00 under m0, m2, 3,240,000.00 under m1)" in found
-    assert "from 3,240,000 money a year under MW-Mile" in (
+    assert "from 3,240,000 a year under MW-Mile" in (
         results.write(tmp_path) / "report.html"
     ).read_text("utf-8")
 

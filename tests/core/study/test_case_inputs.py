@@ -98,7 +98,47 @@ def test_an_inherited_total_holds_and_says_so():
         np.array([1, 2, 2, 3, 4]) * 50 / 12
     )
     (warning,) = said(results, "inherited total")
-    assert warning.startswith("case 'a': it recovers the inherited total of 600.00")
+    assert warning.startswith("case 'a': it starts from the inherited total of 600.00")
+
+
+def test_costs_of_its_own_keep_what_earlier_edits_and_scales_gave(tmp_path):
+    for name, costs in (("a", (100, 200, 300)), ("b", (110, 220, 330))):
+        pd.DataFrame({"id": ["1-2", "2-3", "1-3"], "annual_cost": costs}).to_csv(
+            tmp_path / f"{name}.csv", index=False
+        )
+    dearer, same = {"change": [{"id": "2-3", "annual_cost": 900}]}, {"unpriced": "zero"}
+    cases = [
+        {"name": "edit", "branches": dearer, "cost_scale": 2},
+        {"name": "kept", "after": "edit", "costs": same},
+        {"name": "later register", "after": "edit", "costs": {"file": tmp_path / "b.csv"}},
+        {"name": "both", "costs": {"file": tmp_path / "b.csv"}, "branches": dearer},
+        {
+            "name": "scaled",
+            "after": "edit",
+            "branches": {"change": [{"id": "1-2", "annual_cost": 50}]},
+        },
+    ]
+    grid = network(LINE, [(1, 200)], [(3, 80)])
+    results = run(grid, costs={"file": tmp_path / "a.csv", "scale": 1}, cases=cases)
+    assert results.summary["collected"].tolist() == pytest.approx(
+        [600, 2600, 2600, 660, 1340, 2500]
+    )
+    assert said(results, "case 'scaled': each annual_cost that it gives is multiplied by 2")
+    assert said(results, "b.csv is read with the inherited scale")
+    again = gt.run(results.record["study"] | {"network": grid})
+    assert again.summary["collected"].tolist() == results.summary["collected"].tolist()
+    both = [{"name": "a", "costs": {"total": 5}, "keep_revenue": True}]
+    assert "has a total of its own too" in problems(grid, cases=both)
+
+
+def test_another_network_leaves_earlier_growth_behind():
+    grid = network(LINE, [(1, 500)], [(2, 50), (3, 80)])
+    cases = [
+        {"name": "a", "load_scale": 2},
+        {"name": "b", "after": "a", "network": grid, "load_scale": 1.1},
+    ]
+    results = run(grid, scenarios=[{"name": "peak", "load_mw": {"D2": 100}}], cases=cases)
+    assert bills(results, "b")["mw"].tolist() == pytest.approx([198, 110, 88])
 
 
 def test_a_files_layout_is_inherited_where_its_reader_takes_it(tmp_path):

@@ -32,7 +32,7 @@ def test_what_the_network_lacks_is_said(cli):
     gt.convert(network(TRIANGLE, [(1, 200)], [(3, 80)], branch_columns=bare), "grid")
     done, summary = started(cli, "grid")
     assert summary["method"].tolist() == ["pro_rata", "tracing"]
-    assert "is only a stand-in" in done.stderr
+    assert "is only a stand-in" in done.stderr and "a method is commented out" in done.stderr
     assert "# Left out: the method divides by the rating" in Path("new/study.toml").read_text()
 
 

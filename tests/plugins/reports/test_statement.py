@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from decimal import ROUND_HALF_UP, Decimal
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -190,6 +191,51 @@ def test_last_year_can_be_a_folder(published, tmp_path):
     assert gt.read_results(tmp_path / "2030").summary["revenue"].tolist() == [28e6]
 
 
+def test_users_of_a_bus_that_is_gone_count_for_last_years_zone(tmp_path):
+    study = island() | {
+        "cases": [{"name": "2031", "buses": {"remove": ["BAY"]}}],
+        "methods": [{"use": "tracing"}],
+    }
+    rows = gt.run(study, out=tmp_path).tariffs.query(
+        "case == 'base' and user in ('D4', 'D5', 'D6')"
+    )
+    south = next(
+        row for row in tables(tmp_path)["Tariffs by zone"] if row[:2] == ["Loads", "South"]
+    )
+    assert float(south[5]) == pytest.approx(
+        rows["charge"].sum() / rows["mw"].sum() / 12000, abs=1e-3
+    )
+
+
+def test_the_words_are_true_of_the_method_and_its_terms(tmp_path):
+    grid = gt.read_network("example:island")
+    units = grid.generators.replace(
+        marginal_cost=[0, 0, 0.05, 0.6, 0, 0.4],
+        extra={"generation_zone": np.array(list("aabbcc"), object)},
+    )
+    grid = grid.replace(generators=units, branches=grid.branches.replace(rating_mw=300))
+    capped = {"use": "bounds", "cap": 2000, "side": "generators", "borne_by": "loads"}
+    study = {
+        "network": grid,
+        "dispatch": {"use": "opf", "unserved_cost": 0.7},
+        "tariff": {"generators": {"unbilled": {"company": "Island Power", "bus": "MILL"}}},
+        "methods": [{"use": "mw_mile", "capacity": "rating", "adjustments": [capped]}],
+        "writers": [{"use": "statement"}],
+    }
+    row = gt.run(study, out=tmp_path).summary.iloc[0]
+    page = (tmp_path / "statement.html").read_text("utf-8")
+    assert "Generators whose company is Island Power and whose bus is MILL pay nothing." in page
+    assert f"generators pay {row['from_generators'] / row['revenue']:.1%} of the charges" in page
+    assert "The congestion rent that the market collects is taken off the revenue." in page
+    assert [row[1] for row in tables(tmp_path)["Tariffs by zone"][:3]] == ["a", "b", "c"]
+
+
+def test_a_folder_of_two_years_needs_its_case_named(published):
+    writers = [{"use": "statement", "previous": published[1]}]
+    found = problems("example:island", {"use": "tracing", "name": "tracing"}, writers=writers)
+    assert "last year's results have several cases: base, 2031" in found
+
+
 def test_halves_round_away_from_zero_and_the_mark_is_the_countrys(tmp_path):
     grid = network([(1, 2, 0.1)], [(1, 3000)], [(2, 2000)], branch_columns={"annual_cost": 4020})
     writers = [{"use": "statement", "decimals": 2, "decimal": ","}]
@@ -212,6 +258,9 @@ def test_a_national_tariff_has_its_zones_and_periods(template, zones, tmp_path):
     expected = rows[rows["kind"] == "generator"].groupby(zone)["charge"].sum()
     found = [row for row in tables(tmp_path / "out")["Tariffs by zone"] if row[0] == "Generators"]
     printed = {row[1 + ("period" in rows)]: float(number(row[-1])) for row in found}
+    assert "same share of their capacity" not in (tmp_path / "out/statement.html").read_text(
+        "utf-8"
+    )
     assert printed == pytest.approx(expected.to_dict(), rel=1e-3)
 
 
