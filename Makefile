@@ -14,7 +14,7 @@ test: $(VENV)/has-test
 	$(QUICKLY) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 test-slow: $(VENV)/has-slow
-	$(BIN)/python -m pytest -m slow
+	$(QUICKLY) $(BIN)/python -m pytest -m slow --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

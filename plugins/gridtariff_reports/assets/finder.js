@@ -15,10 +15,10 @@ function finder(block, context) {
     return table({
       caption: `Its bill under each method. Tariffs are in ${block.per_mw}`, alike: true, in_order: true,
       columns: [
-        ["method", methods.map((method) => method.name)], ["billed", of("mw"), "MW"],
-        ["locational", of("locational")], ["stamp", of("stamp")],
-        ...(of("adjustments").some(Boolean) ? [["adjustments", of("adjustments")]] : []), ["tariff", of("tariff")],
-        ["charge", of("charge"), block.per_year], [`more than under ${block.against}`, change, block.per_year],
+        ["method", methods.map((method) => method.name)], ["charge", of("charge"), block.per_year],
+        [`against ${block.against}`, change, block.per_year], ["billed", of("mw"), "MW"],
+        ["tariff", of("tariff")], ["locational", of("locational")], ["stamp", of("stamp")],
+        ...(of("adjustments").some(Boolean) ? [["adjustments", of("adjustments")]] : []),
       ],
     }, context);
   }

@@ -108,7 +108,9 @@ function table(block, context) {
 
   const paper = element("div", { className: "on-paper" });
   paper.fill = (isPrinting) => paper.replaceChildren(...(isPrinting ? onPaper(columns, caption) : []));
-  return element("div", {}, element("div", { className: "on-screen" },
+  const hasLongNames = columns[0].values.some((value) => String(value).length > 12);
+  const frame = { className: hasLongNames ? "long-names" : "", style: `max-width: ${8 + 11 * columns.length}em` };
+  return element("div", frame, element("div", { className: "on-screen" },
     element("p", { className: "caption" }, caption),
     element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: caption },
       element("table", { ariaLabel: caption }, element("thead", {}, element("tr", {}, ...heads)), body)),

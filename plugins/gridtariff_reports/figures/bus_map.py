@@ -77,7 +77,7 @@ class Atlas:
             "xaxis": {"visible": False},
             "yaxis": upright,
             "showlegend": True,
-            "margin": {"t": 8, "r": 8, "b": 8, "l": 8},
+            "margin": {"t": 56, "r": 8, "b": 8, "l": 8},
             "meta": {"shape": shape},
             "height": int(min(800 * shape, 760)) + 130,
         }

@@ -53,7 +53,7 @@ class ColourScale:
             "orientation": "h",
             "thickness": 10,
             "len": 0.7,
-            "y": 1,
+            "y": 0.99,  # at 1, Plotly pushes the figure's title off the top
             "yanchor": "bottom",
             "outlinewidth": 0,
         }

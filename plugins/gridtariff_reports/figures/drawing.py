@@ -18,7 +18,7 @@ Trace: TypeAlias = dict[str, Any]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444", "#999999")
 LESS_TO_MORE = ("#1b5a9b", "#86b6dc", "#e9e9e6", "#f0a070", "#b3261e")
 INK, GREY, GRID = "#1c2430", "#6b7685", "#e3e7ec"
-ROW_PX, LABEL_CHARACTERS, SAVED_CHARACTERS = 34, 24, 105
+ROW_PX, LABEL_CHARACTERS = 34, 24
 
 
 @attrs.frozen
@@ -46,17 +46,22 @@ class Figure:
     def heading(self) -> dict[str, Any]:
         """What a figure needs more once it is out of the page: its title, case and unit."""
         layout = self.full_layout()
-        below = " ".join(filter(None, [f"{self.case} \u00b7 {self.unit}.", self.note]))
-        title, lines = (
-            textwrap.wrap(t, SAVED_CHARACTERS - n) for t, n in ((self.title, 15), (below, 0))
-        )
-        small = (f'<span style="font-size:12px">{text(line)}</span>' for line in lines)
-        room = 21 * (len(title) + len(lines)) + 12
+        below = f"{self.case} \u00b7 {self.unit}. {self.note}"
+        title, lines = textwrap.wrap(self.title, 90), textwrap.wrap(below, 120)
+        room = 22 * len(title) + 17 * len(lines) + 16
+        height = layout["height"] + room
         return {
-            "title": {"text": "<br>".join([*texts(title), *small]), "font": {"size": 16}, "x": 0.01}
-            | {"yref": "container", "y": 1 - 24 / (layout["height"] + room), "yanchor": "top"},
+            "title": {
+                "text": "<br>".join(texts(title)),
+                "font": {"size": 16},
+                "subtitle": {"text": "<br>".join(texts(lines)), "font": {"size": 12}},
+                "x": 0.01,
+                "yref": "container",
+                "y": 1 - (10 if len(title) == 1 else 24) / height,
+                "yanchor": "top",
+            },
             "margin": layout["margin"] | {"t": layout["margin"]["t"] + room},
-            "height": layout["height"] + room,
+            "height": height,
         }
 
 

@@ -57,7 +57,7 @@ def dispersion(view: View, kind: str) -> Figure | None:
                     "cliponaxis": False,
                 }
                 | {"x": 100 * covariance[full] / variance[full], "y": np.sqrt(variance)}
-                | {"mode": "lines+markers", "textposition": "top center", "textfont": {"size": 11}}
+                | {"mode": "lines+markers", "textposition": "top left", "textfont": {"size": 11}}
                 | line_style(len(data))
             )
     if not data:

@@ -138,7 +138,7 @@ def test_figures_hold_the_results_in_their_unit(written):
     figure = results.plot("load", case="2030")
     assert sorted(figure.data[-1].y) == pytest.approx(sorted(rows["tariff"] / 1000))
     assert figure.data[-1].name == "Flow tracing (&lt;i&gt;)"
-    assert "Case 2030 \u00b7 money per kW and year" in figure.layout.title.text
+    assert "Case 2030 \u00b7 money per kW and year" in figure.layout.title.subtitle.text
     marks = results.plot.map("load", method="<i>", case="2030").data[-1]
     assert sorted(marks.marker.color) == pytest.approx(sorted(rows["tariff"] / 1000))
     assert np.sum([bar.x for bar in results.plot.revenue().data], axis=0) == pytest.approx(1500)

@@ -160,6 +160,7 @@ def test_a_files_layout_is_inherited_where_its_reader_takes_it(tmp_path):
 
 
 @pytest.mark.parametrize("year", ["scenarios", "profiles", "reduced"])
+@pytest.mark.sample(year=["scenarios", "profiles"])
 def test_growth_scales_demand_wherever_it_is_given(year, tmp_path):
     def study(factor):
         grid = network(

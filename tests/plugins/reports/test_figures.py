@@ -39,7 +39,9 @@ def test_an_outlier_does_not_flatten_the_rest(loads):
     figure, tariff = results.plot.tariffs("load"), results.tariffs.query("kind == 'load'")["tariff"]
     low, high = figure.layout.yaxis.range
     assert (np.sort(tariff)[-2] - tariff.min()) / (high - low) > 0.25
-    assert f"1 above, up to {tariff.max():,.0f}" in figure.layout.title.text
+    assert f"1 above, up to {tariff.max():,.0f}" in figure.layout.title.subtitle.text.replace(
+        "<br>", " "
+    )
     marks = results.plot.map("load").data[-1].marker
     assert marks.cmin < tariff.mean() < marks.cmax < tariff.max()
 

@@ -67,6 +67,7 @@ def assert_written(study, folder):
 
 
 @pytest.mark.parametrize("name", ODD)
+@pytest.mark.sample(name=["no branches", "periods of one method"])
 def test_an_odd_study(name, tmp_path):
     study = {"network": LINE, "methods": [{"use": "pro_rata"}, {"use": "tracing"}]}
     study |= {"cases": [{"name": "later", "cost_scale": 2}], "writers": WRITERS}

@@ -144,7 +144,7 @@ def test_a_reader_finds_a_user_with_its_bills_and_branches(opened, page):
     page.locator("nav select").select_option("weakened")
     assert page.locator("#bill h3").inner_text().startswith("D11 (load)")
     expected = results.tariffs.query("user == 'D11' and case == 'weakened'")["charge"]
-    shown = page.locator("#bill table").first.locator("td:nth-last-child(2)").all_inner_texts()
+    shown = page.locator("#bill table").first.locator("td:nth-child(2)").all_inner_texts()
     assert [float(cell.replace(",", "")) for cell in shown] == pytest.approx(
         expected.tolist(), abs=0.5
     )
@@ -166,7 +166,7 @@ def test_a_saved_figure_is_that_of_plot_with_its_title_case_and_unit(opened, pag
     with page.expect_download() as download:
         page.locator("#where figcaption button").first.click()
     saved = download.value.path().read_text("utf-8")
-    assert saved.startswith("<svg")
+    assert saved.startswith("<svg") and 'class="gtitle" transform' not in saved
     assert all(
         w in saved
         for w in ("Generator tariffs under Nodal LRMC", "Case weakened", "per MW and year")
