@@ -74,7 +74,7 @@ def _fitted(template: str, source: str, folder: Path) -> str:
     text = "\n\n".join(paragraphs)
     if total := tomli.loads(text).get("costs", {}).get("total"):
         warn(
-            f"the network gives no yearly costs, so total = {total:,.0f} in [costs] is only a"
+            f"the network lacks yearly costs, so total = {total:,.0f} in [costs] is only a"
             " stand-in: put your revenue there",
             StudyWarning,
             stacklevel=3,
@@ -86,7 +86,9 @@ def _unless_its_own(paragraph: str, network: Network) -> str:
     """A table that the network brings with it would override the network's."""
     heading = re.search(r"^\[+(\w+)\]", paragraph, re.MULTILINE)
     name, implied = heading[1] if heading else "", network.study_keys
-    has_costs = (network.branches.annual_cost > 0).any()
+    live = network.in_service()
+    costs = np.concatenate([live.branches.annual_cost, live.links.annual_cost])
+    has_costs = (costs > 0).any() and np.isfinite(costs).all()
     if has_costs and not implied.get("costs", {}).get("relative"):
         paragraph = re.sub(r"\n# costs\.total = .*", "", paragraph)  # of a case
     elif has_costs and name == "costs":

@@ -28,7 +28,7 @@ def test_a_network_with_costs_keeps_them(cli):
 
 
 def test_what_the_network_lacks_is_said(cli):
-    bare = {"rating_mw": np.inf, "annual_cost": np.nan}
+    bare = {"rating_mw": np.inf, "annual_cost": [np.nan, 5, np.nan]}
     gt.convert(network(TRIANGLE, [(1, 200)], [(3, 80)], branch_columns=bare), "grid")
     done, summary = started(cli, "grid")
     assert summary["method"].tolist() == ["pro_rata", "tracing"]
