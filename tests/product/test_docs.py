@@ -146,7 +146,9 @@ def test_the_tutorial_leads_to_an_installed_plugin(tmp_path):
             study.write_text(re.sub("plugins = .*", "", study.read_text()))
         else:
             printed = python("-m", program, *words, cwd=tmp_path, path=path)
-            assert ("91 passed" if program == "pytest" else "busy_lines") in printed
+            assert re.search(
+                "91 passed" if program == "pytest" else "busy_lines|Busy lines", printed
+            )
     record = json.loads((tmp_path / "results/study/run.json").read_text("utf-8"))
     assert record["plugins"]["gridtariff_busy_lines"] == "gridtariff-busy-lines 0.1.0"
     assert "How long each branch is busy" in (tmp_path / "results/study/report.html").read_text(

@@ -24,7 +24,7 @@ def scaffold_a_plugin(programs, work):
     package = work / "my_method"
     call(programs / "pip", "install", "--no-compile", "-e", ".[test]", cwd=package)
     assert "91 passed" in call(programs / "pytest", cwd=package)
-    assert "my_method" in call(programs / "gridtariff", "run", "study.toml", cwd=package)
+    assert "My method" in call(programs / "gridtariff", "run", "study.toml", cwd=package)
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
@@ -46,7 +46,7 @@ def test_init_then_run(way, tmp_path):
 
     call(programs / "gridtariff", "init", cwd=work)
     printed = call(programs / "gridtariff", "run", "study.toml", "--out", "out", cwd=work)
-    assert all(name in printed for name in ("pro_rata", "nodal_lrmc", "minmax"))
+    assert all(name in printed for name in ("Pro-rata", "Nodal LRMC", "Min-Max LRMC"))
     assert (work / "out/tariffs.csv").is_file()
     assert (work / "out/report.html").stat().st_size > 1e6
     if way == "wheel":

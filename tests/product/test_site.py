@@ -115,7 +115,7 @@ def test_the_navigation_has_guides_then_methods_then_the_reference(site):
     pages = re.findall(r'toctree-l1"><a [^>]*href="([^"]+)\.html"', front)
     methods = [f"docs/methods/{source.stem}" for source in METHODS]
     start = pages.index("CONTRIBUTING") + 1
-    assert pages[0] == "docs/tutorial"
+    assert pages[:2] == ["docs/guide", "docs/tutorial"]
     assert pages[start : start + len(methods) + 1] == [*methods, "docs/reference/gridtariff"]
 
 

@@ -47,7 +47,7 @@ def locational_charges(results):
 @pytest.mark.parametrize("tariff", TARIFFS, ids=["peak", "energy", "periods"])
 @pytest.mark.parametrize("rule", ["pro_rata", "opf"])
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.sample(seed=[0], rule=["opf"])
+@pytest.mark.sample(seed=[0], rule=["opf"], tariff=TARIFFS[-1:])
 def test_the_length_of_the_blocks_changes_nothing(block_length, seed, rule, tariff):
     grid = random_network(seed, islands=2)
     study = {"scenarios": varied_scenarios(grid, 14, seed), "dispatch": {"use": rule}}

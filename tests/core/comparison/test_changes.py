@@ -84,7 +84,7 @@ def test_a_side_that_paid_nothing_gets_the_new_uniform_tariff_as_revenue():
     "terms", [({}, {}), (BY_PERIOD, BY_PERIOD), ({}, BY_PERIOD), (BY_PERIOD, {"signal": "full"})]
 )
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.sample(seed=[0])
+@pytest.mark.sample(seed=[0], terms=[({}, {}), ({}, BY_PERIOD)])
 def test_the_parts_and_the_branches_add_up_to_two_plain_runs(seed, terms):
     methods = [{"use": "nodal_lrmc", "adjustments": STEPS}, PER_MW, {"use": "mw_mile"}]
     old, new = (

@@ -41,7 +41,7 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize("soft", [False, True])
 @pytest.mark.parametrize("costs", COSTS)
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.sample(seed=[0])
+@pytest.mark.sample(seed=[0], costs=["distinct", "quadratic"])
 def test_a_secure_year_equals_the_pyomo_models(seed, costs, soft):
     grid, scenarios = year(seed, costs)
     keys = {"unserved_cost": 500, "soft_limits": soft}

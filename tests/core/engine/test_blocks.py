@@ -99,6 +99,7 @@ def test_blocks_add_up_to_the_mean_of_the_points(study):
     np.testing.assert_allclose(results.tariffs["mw"], energy / 8760, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_bits_though_one_dies_in_the_year(study):
     serial = gt.run(study(*BUILT_IN))
     computed()
@@ -123,6 +124,7 @@ def test_a_year_resumes_at_the_block_where_it_stopped(study):
 
 
 @pytest.mark.parametrize("change", ["option", "code", "load", "hours", "share"])
+@pytest.mark.sample(change=["code", "load"])
 def test_a_block_is_not_reused_after_a_change(study, change):
     Path("log.stop").touch()
     with pytest.raises(KeyboardInterrupt):

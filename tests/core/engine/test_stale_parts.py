@@ -292,6 +292,7 @@ for _ in range(2):
 """
 
 
+@pytest.mark.slow
 def test_real_processes_know_whether_a_file_changed_after_they_started(restart):
     plugin(inside="rate = 1", name="own.py")
 

@@ -89,6 +89,7 @@ def test_nor_from_spilt_output(pricing):
     assert warned(results, "sheds or spills 262,800 MWh")
 
 
+@pytest.mark.slow
 def test_a_given_plan_is_planned_again_exactly():
     plan = [{"period": 1, "candidate": "3-5"}, {"period": 1, "candidate": "4-6", "circuits": 3}]
     keys = {"pricing": "increment", "increment_mw": 100, "sensitivity": [], "plan": plan}

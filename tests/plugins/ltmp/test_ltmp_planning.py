@@ -156,6 +156,7 @@ def test_a_risk_level_buys_more_circuits(level):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.sample(workers=[1])
 def test_ctrl_c_keeps_the_best_plan_so_far(workers, tmp_path):
     calls = itertools.count()
 

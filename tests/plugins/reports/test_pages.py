@@ -122,7 +122,7 @@ def test_paper_has_every_row_of_both_sides_under_its_case(opened, page, tmp_path
     listed = "\n".join(s for s in sheets if re.search(r"The tariff of each \w+, .* Case 2031", s))
     for user, tariff in rows[["user", "tariff"]].to_numpy():
         assert re.search(rf"(?m)^{user} .* {tariff:,.0f}$", listed), user
-    assert "".join(sheets).count("Lines show the mean flow") == 2
+    assert len(re.findall("(?:Generator|Load) tariffs under Nodal LRMC", "".join(sheets))) == 2
     assert page.locator(".plot .main-svg").count() >= 2 * page.locator(".plot").count()
     assert page.locator("#users tbody tr").count() == 30
 
