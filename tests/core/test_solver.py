@@ -150,7 +150,8 @@ print(json.dumps([threaded, tariffs(methods)]))
 """
 
 
-@pytest.mark.parametrize("threads", ["python", pytest.param("dask", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("threads", ["python", "dask"])
 def test_threads_give_the_serial_results(threads):
     """In a process of its own, so that a deadlock fails this test and no other."""
     command = [sys.executable, "-c", THREADS, threads]

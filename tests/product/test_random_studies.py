@@ -8,7 +8,7 @@ import pytest
 import gridtariff as gt
 from studies import BY_USE, random_study
 
-pytestmark = pytest.mark.sample(seed=[2, 3, 4])
+pytestmark = pytest.mark.sample(seed=[2, 3])
 
 
 @functools.lru_cache(maxsize=2)

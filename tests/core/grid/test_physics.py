@@ -30,6 +30,7 @@ def mesh(x_pu, **columns):
 
 @pytest.mark.parametrize("rule", ["pro_rata", "opf", "scopf"])
 @pytest.mark.parametrize("x_pu", [3e-17, -1e-15, 1e-12, 2e-9, 1e-8])
+@pytest.mark.sample(x_pu=[3e-17, 2e-9])
 def test_a_tiny_reactance_gives_the_bills_of_none(x_pu, rule):
     found, expected = (
         run(mesh(x), "nodal_lrmc", "mw_mile", "tracing", "ebe", dispatch={"use": rule})

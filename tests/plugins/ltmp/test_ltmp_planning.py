@@ -231,6 +231,7 @@ def test_a_nearly_idle_circuit_recovers_less():
 
 
 @pytest.mark.parametrize("search", ["milp", "annealing"])
+@pytest.mark.sample(search=["milp"])
 def test_an_increment_is_priced_as_exact_planning_would(search):
     keys = {"pricing": "increment", "increment_mw": 70, "sensitivity": [], "search": search}
     prices = (
@@ -246,6 +247,7 @@ def test_an_increment_is_priced_as_exact_planning_would(search):
     assert prices["investment_part"].any()
 
 
+@pytest.mark.slow
 def test_a_small_increment_gives_the_short_term_prices():
     results = run(
         TRIANGLE, GROWING | {"pricing": "increment", "increment_mw": 0.01, "sensitivity": [2500]}

@@ -58,6 +58,7 @@ def test_screening_equals_an_lp_for_each_state(seed):
     np.testing.assert_allclose(screened, exact, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_frequency_and_duration_agree_with_a_chronological_simulation(tmp_path):
     curve = np.repeat([0.45, 0.7, 0.9, 0.6], 6)
     np.savetxt(tmp_path / "day.csv", np.tile(curve, 365), header="load", comments="")
