@@ -30,16 +30,17 @@ def largest_parts(
     method: Allocator, case: Case, allocation: Allocation, users: IntArray, author: str
 ) -> dict[str, Any]:
     """Columns, by the user's position. One whose parts are not its whole tariff is left out."""
-    method, ids, rows = under_terms(method, case, author), case.network.branches.id, []
+    method, ids, rows = under_terms(method, case, author), case.network.branches.id.tolist(), []
     width = users_at_once(case)
     for chunk in np.split(users, range(width, len(users), width)):
         every = method.explain_all(case, allocation, chunk)
         for user, parts in zip(chunk.tolist(), every, strict=False):
-            is_named = isinstance(parts, dict)
-            names = list(parts) if isinstance(parts, dict) else ids
-            values = np.array(list(parts.values())) if isinstance(parts, dict) else parts
+            if isinstance(parts, dict):
+                part, names, values = "other", list(parts), np.array(list(parts.values()))
+            else:
+                part, names, values = "branch", ids, parts
             for n in _largest(values, allocation.locational[user]):
-                rows.append((user, "other" if is_named else "branch", names[n], values[n]))
+                rows.append((user, part, names[n], values[n]))
     kinds = {"position": np.intp, "part": object, "name": object, "tariff": float}
     return {name: np.array([row[n] for row in rows], kinds[name]) for n, name in enumerate(kinds)}
 

@@ -65,6 +65,10 @@ class Figure:
         }
 
 
+def series_colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
 def text(value: object) -> str:
     """Plotly reads tags in its labels, `%{` in its templates, and maths between dollar signs."""
     return escape(str(value), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")

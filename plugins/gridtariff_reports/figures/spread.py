@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gridtariff_reports.figures.drawing import (
-    COLOURS,
     Figure,
     Trace,
     axis,
@@ -16,6 +15,7 @@ from gridtariff_reports.figures.drawing import (
     bulk,
     by_rows,
     padded,
+    series_colour,
     text,
     texts,
 )
@@ -27,7 +27,7 @@ DASHES = ("solid", "dash", "dot", "dashdot")
 
 def line_style(number: int) -> Trace:
     """Equal series stay visible: each has its own dashes, and open marks of its own size."""
-    colour = COLOURS[number % len(COLOURS)]
+    colour = series_colour(number)
     mark = {"symbol": SYMBOLS[number % 5], "size": 7 + 3 * (number % 4), "line": {"width": 1.5}}
     return {
         "line": {"color": colour, "dash": DASHES[number % 4]},
@@ -85,7 +85,7 @@ def volatility(view: View, kinds: Sequence[str]) -> Figure | None:
     for kind, method in ((kind, method) for kind in kinds for method in view.drawn):
         own = ((table["kind"] == kind) & (table["method"] == method)).to_numpy()
         if own.any():
-            colour = COLOURS[view.methods.index(method) % len(COLOURS)]
+            colour = series_colour(view.methods.index(method))
             points = {
                 "boxpoints": "all" if own.sum() <= 150 else False,
                 "pointpos": 0,

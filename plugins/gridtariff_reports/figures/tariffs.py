@@ -9,7 +9,6 @@ import numpy as np
 
 from gridtariff import FloatArray, IntArray
 from gridtariff_reports.figures.drawing import (
-    COLOURS,
     GREY,
     Figure,
     Trace,
@@ -17,6 +16,7 @@ from gridtariff_reports.figures.drawing import (
     beyond,
     bulk,
     padded,
+    series_colour,
     text,
     texts,
     wrapped,
@@ -109,7 +109,7 @@ def _scales(
 
 
 def _colour(view: View, method: str) -> str:
-    return COLOURS[view.methods.index(method) % len(COLOURS)]
+    return series_colour(view.methods.index(method))
 
 
 def _dots(view: View, method: str, order: IntArray, scale: tuple[float, float]) -> list[Trace]:

@@ -22,6 +22,7 @@ from gridtariff_reports.statement.table import (
 from gridtariff_reports.text import with_name
 from gridtariff_reports.view import KINDS, PARTS
 
+TOTAL_ROWS = ("revenue", "charges", "left")  # of the reconciliation
 MEANINGS = {
     "volume": "Volume is the change in billed MW at last year's tariff, and all of a charge that is"
     " new or gone.",

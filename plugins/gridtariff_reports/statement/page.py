@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from gridtariff_reports.statement.accounts import TOTAL_ROWS
 from gridtariff_reports.statement.bills import rounded
 from gridtariff_reports.statement.contents import Chapter, Contents
 from gridtariff_reports.statement.table import Field, Table
@@ -19,10 +20,7 @@ UPRIGHT_CHARACTERS = 104  # a wider table turns the paper
 LONG_WORD = re.compile(r"\S{23}")
 NUMBER = re.compile(r"(?<![^\s(])-?\d+(?:,\d{3})*(?:\.\d+)?(?=%?[.,;)]?(?:\s|$))")
 PERCENT = Field("", "", "%", 1)
-ROW_STYLES = dict.fromkeys(("revenue", "charges", "left"), "total") | {
-    "tariffs": "part",
-    "rest": "part",
-}
+ROW_STYLES = dict.fromkeys(TOTAL_ROWS, "total") | {"tariffs": "part", "rest": "part"}
 
 
 class Printed(NamedTuple):

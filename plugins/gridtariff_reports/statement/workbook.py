@@ -10,6 +10,7 @@ import attrs
 import xlsxwriter
 from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
+from gridtariff_reports.statement.accounts import TOTAL_ROWS
 from gridtariff_reports.statement.contents import Chapter, Contents
 from gridtariff_reports.statement.table import Field, Row, Table
 
@@ -109,7 +110,7 @@ class _Sheets:
             cells = lines if "key" in row else {k: f"{x}{number + 1}" for k, x in letters.items()}
             for column, field in enumerate(table.fields):
                 formula = row.get("formula", field.formula) if field.decimals is not None else ""
-                style = "total" if row.get("key") in ("revenue", "charges", "left") else ""
+                style = "total" if row.get("key") in TOTAL_ROWS else ""
                 self._cell(
                     sheet,
                     (number, column),
