@@ -36,6 +36,10 @@ def text_column(rows: pd.DataFrame, name: str) -> Any:
     return rows[name].to_numpy(object) if has_text else np.full(len(rows), "", dtype=object)
 
 
+def _bill_keys(rows: pd.DataFrame) -> list[tuple[str, ...]]:
+    return list(zip(*(text_column(rows, name) for name in ("kind", "user", "period")), strict=True))
+
+
 @attrs.frozen(eq=False)
 class Bills:
     """One method's, with NaN for a bill that only other methods have. Tariffs are as shown."""
@@ -74,9 +78,9 @@ class View:
         self.summary = shown.summary[shown.summary["case"] == self.case].set_index("method")
         self.methods: list[str] = list(self.summary.index)
 
-        keys = list(zip(*(text_column(rows, n) for n in ("kind", "user", "period")), strict=True))
+        keys = _bill_keys(rows)
         self._position = {key: n for n, key in enumerate(dict.fromkeys(keys))}
-        bill = self.bills_of(rows)
+        bill = np.array([self._position[key] for key in keys])
         first = np.unique(bill, return_index=True)[1]
         self.kind, self.id, self.period, self.bus, self.name, self.company = (
             text_column(rows, name)[first]
@@ -175,8 +179,7 @@ class View:
 
     def bills_of(self, rows: pd.DataFrame) -> Any:
         """The bill that each row is about."""
-        keys = zip(*(text_column(rows, name) for name in ("kind", "user", "period")), strict=True)
-        return np.array([self._position[key] for key in keys])
+        return np.array([self._position[key] for key in _bill_keys(rows)])
 
     def rows_of(self, table: pd.DataFrame | None) -> pd.DataFrame | None:
         """Those of this case, if there are any."""
@@ -187,7 +190,9 @@ class View:
     def changes(self) -> pd.DataFrame | None:
         """Since the case before. For the first case, those to the one after it."""
         every = self.results.changes
-        if every is None or (own := self.rows_of(every)) is not None:
-            return None if every is None else own
+        if every is None:
+            return None
+        if (own := self.rows_of(every)) is not None:
+            return own
         later = every.loc[every["old_case"] == self.case, "case"]
         return every[every["case"] == later.iloc[0]] if len(later) else None
